@@ -1,0 +1,1 @@
+"""The system model: distributions, channels, frames and the plain receiver."""

@@ -1,0 +1,113 @@
+"""Checks on arguments, and the limits that docs/inputs.md states."""
+
+import difflib
+import numbers
+import reprlib
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+MAX_DEGREE = 1_000
+MAX_SLOTS = 10_000_000
+MAX_REPLICAS = 50_000_000
+MAX_LOAD = 1_000
+MAX_LOADS = 10_000
+MAX_FRAMES = 10**12
+MAX_SEED = 2**64 - 1
+
+
+class UnreachableTargetError(ValueError):
+    """No distribution meets the target loss rate at any load."""
+
+
+def shown(value: object) -> str:
+    """A value as an error message quotes it: on one line, and cut short if it is long."""
+    brief = reprlib.Repr()
+    brief.maxstring = brief.maxother = 80
+    return " ".join(brief.repr(_plain(value)).splitlines())
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic | np.ndarray) and not value.ndim else value
+
+
+def _within(name: str, value: Any, low: float, high: float, kind: str) -> Any:
+    value = _plain(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name}={shown(value)} is not a number; give {kind} from {low} to {high}")
+    if not low <= value <= high:  # type: ignore[operator]
+        raise ValueError(f"{name}={shown(value)} is out of range; give {kind} from {low} to {high}")
+    return value
+
+
+def number(name: str, value: Any, low: float, high: float) -> float:
+    """`value` as a float from `low` to `high`."""
+    return float(_within(name, value, low, high, "a number")) + 0.0  # no negative zero
+
+
+def count(name: str, value: Any, low: int, high: int) -> int:
+    """`value` as an integer from `low` to `high`; 200.0 will do."""
+    value = _within(name, value, low, high, "a whole number")
+    if value != int(value):
+        raise ValueError(f"{name}={value} is not whole; give a whole number from {low} to {high}")
+    return int(value)
+
+
+def array(name: str, values: Any, low: float, high: float) -> Floats:
+    """A number, or an array or iterable of numbers, as floats from `low` to `high`."""
+    if isinstance(values, range) and len(values) > 10**7:
+        raise ValueError(f"{name}={values} is too long; give at most 10000000 values")
+    if isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping | np.ndarray):
+        values = list(values)
+    if not (isinstance(values, np.ndarray) and values.dtype.kind in "iuf"):
+        values = np.asarray(values, dtype=object)
+        for value in values.flat:
+            number(name, value, low, high)
+    result = np.asarray(values, dtype=float)
+    for value in result[~((result >= low) & (result <= high))]:
+        number(name, value, low, high)
+    return result
+
+
+def suggestion(word: object, allowed: Collection[str]) -> str:
+    """What to write instead of `word`: the nearest allowed word, and the whole list."""
+    spellings = {option.lower(): option for option in allowed}
+    near = difflib.get_close_matches(str(word).lower(), spellings, n=1)
+    options = ", ".join(allowed)
+    if near:
+        return f"did you mean {spellings[near[0]]}? Choose from {options}"
+    return f"choose from {options}"
+
+
+def choice(name: str, value: Any, allowed: Collection[str]) -> str:
+    """`value`, if it is one of the `allowed` words."""
+    if isinstance(value, str) and value in allowed:
+        return value
+    error = ValueError if isinstance(value, str) else TypeError
+    raise error(f"{name}={shown(value)} is not known; {suggestion(value, allowed)}")
+
+
+def instance(name: str, value: object, *kinds: type) -> None:
+    """Refuse a `value` that is of none of these classes."""
+    if not isinstance(value, kinds):
+        allowed = " or a ".join(kind.__name__ for kind in kinds)
+        raise TypeError(f"{name}={shown(value)} is of the wrong type; give a {allowed}")
+
+
+def target(value: Any) -> float:
+    """A target packet loss rate."""
+    return number("target_plr", value, 1e-15, 0.99)
+
+
+def cap(value: Any) -> int | None:
+    """A cap on the receiver's iterations, or None."""
+    return None if value is None else count("max_iterations", value, 1, 10**9)
+
+
+def seed(value: Any) -> int:
+    """A seed."""
+    return count("seed", value, 0, MAX_SEED)

@@ -1,0 +1,61 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import os
+import uuid
+from pathlib import Path
+
+from irsa.model import checks
+
+PathLike = str | os.PathLike[str]
+
+MAX_BYTES = 1_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def as_path(name: str, path: PathLike) -> Path:
+    """`path` as a Path, with a leading ~ expanded."""
+    checks.instance(name, path, str, os.PathLike)
+    return Path(os.path.expanduser(path))
+
+
+def read_text(path: PathLike, limit: int = MAX_BYTES) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or else Windows-1252, with plain line ends."""
+    with as_path("path", path).open("rb") as file:
+        raw = file.read(limit + 1)
+    if len(raw) > limit:
+        raise ValueError(f"{path} is too large; the limit is {limit} bytes")
+    encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
+    if not encodings and raw.count(0) > len(raw) // 4:
+        encodings = ["utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"]
+    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    raise ValueError(f"{path} is not a text file; save it as plain text or CSV, in UTF-8")
+
+
+def write(path: PathLike, content: str | bytes) -> None:
+    """Replace a file in one step, so that a crash or a full disk leaves the old one whole."""
+    target = as_path("path", path).resolve()
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from error
+    finally:
+        if partial.exists():
+            partial.unlink()
