@@ -1,0 +1,1 @@
+"""Endless frames: decoding probabilities, density evolution and the optimiser."""
