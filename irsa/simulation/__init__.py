@@ -1,0 +1,1 @@
+"""Finite frames: the compiled kernel, batches, statistics and the search."""
