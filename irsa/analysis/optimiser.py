@@ -143,16 +143,20 @@ def _program(problem: Problem) -> DegreeDistribution:
         def solve(start: float) -> Floats:
             live = np.geomspace(start, max(start, end), 300)[:, None]
             p = failure(live)
-            rows = [degrees * p ** (degrees - 1) / live, p[0] ** degrees / problem.target_plr - 1]
+            rows: list[Any] = [
+                degrees * p ** (degrees - 1) / live,
+                p[0] ** degrees / problem.target_plr - 1,
+            ]
             limits = [*np.ones(len(live)), 0.0]
             if most_replicas:
-                rows, limits = [*rows, degrees], [*limits, most_replicas]
+                rows.append(degrees)
+                limits.append(most_replicas)
             result = linprog(
                 -np.ones_like(degrees),
                 A_ub=np.vstack(rows),
                 b_ub=limits,
                 A_eq=balance,
-                b_eq=balance and [0.0],
+                b_eq=[0.0] if balance else None,
                 options={"presolve": False},
             )
             return result.x if result.success else np.zeros_like(degrees)

@@ -123,7 +123,7 @@ def parse_table(text: str) -> dict[float, float]:
                 f"line {number} has more cells than a degree and a probability: {shown(filled)}; "
                 "name the columns in a header, and put any decimal commas in quotes"
             )
-        pair = [(cells + [""] * width)[column] for column in columns] if columns else filled + [""]
+        pair = [(cells + [""] * width)[column] for column in columns] if columns else [*filled, ""]
         degree, probability = parse_number(pair[0]), parse_number(pair[1])
         if degree is None or probability is None:
             raise ValueError(f"line {number} needs a degree and a probability, not {shown(filled)}")

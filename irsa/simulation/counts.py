@@ -1,6 +1,7 @@
 """Exact sums over frames, and the confidence interval that they give."""
 
 import math
+import operator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -32,9 +33,10 @@ class Counts(NamedTuple):
         """The counts of both sets of frames."""
         if not self.frames:
             return other
-        sums = [ours + theirs for ours, theirs in zip(self[:-2], other[:-2], strict=True)]
-        ends = max(self.most_lost, other.most_lost), min(self.least_lost, other.least_lost)
-        return Counts(*sums, *ends)
+        return Counts(*map(operator.add, self, other))._replace(
+            most_lost=max(self.most_lost, other.most_lost),
+            least_lost=min(self.least_lost, other.least_lost),
+        )
 
     @property
     def plr(self) -> float:

@@ -5,6 +5,9 @@ docs/performance.md explains the method. Indices are unsigned, which spares Numb
 test for negative ones.
 """
 
+# Numba hides the first argument of an intrinsic from its callers, but not from mypy.
+# mypy: disable-error-code="call-arg"
+
 from collections.abc import Callable
 from typing import Any, NamedTuple
 

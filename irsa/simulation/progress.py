@@ -17,7 +17,7 @@ def progress_bar(total: int, done: int, unit: str, wanted: bool | None) -> Any:
     if notebook:
         from tqdm.auto import tqdm
     else:
-        from tqdm import tqdm  # type: ignore[assignment]
+        from tqdm import tqdm
     terminal = sys.stderr is not None and sys.stderr.isatty()
     shown = (notebook or terminal) if wanted is None else wanted
     delay = 0 if wanted else 0.5

@@ -1,0 +1,57 @@
+"""What several test files share."""
+
+import os
+import sys
+from pathlib import Path
+
+from scipy import stats
+
+import irsa
+
+ROOT = Path(__file__).resolve().parents[1]
+PAPER = irsa.CaptureChannel(snr_db=20, capture_db=3)
+COLLISION = irsa.CollisionChannel()
+LAMBDA1 = irsa.DegreeDistribution({2: 0.59, 3: 0.27, 5: 0.02, 16: 0.12})
+LAMBDA3 = irsa.DegreeDistribution({2: 0.66, 3: 0.16, 4: 0.18})
+
+RECEIVERS = {
+    "paper": PAPER,
+    "noisy": irsa.CaptureChannel(8, 0),
+    "below 0 dB": irsa.CaptureChannel(20, -1.5),
+    "nakagami": irsa.CaptureChannel(20, 3, "nakagami 2"),
+    "rician": irsa.CaptureChannel(20, 3, "rician 6 dB"),
+    "lognormal": irsa.CaptureChannel(25, 3, "lognormal 8 dB"),
+    "no fading": irsa.CaptureChannel(20, -2, "none"),
+    "scipy": irsa.CaptureChannel(20, 3, stats.weibull_min(1.5)),
+    "discrete": irsa.CaptureChannel(20, 3, stats.randint(1, 6)),
+    "residual": irsa.CaptureChannel(20, 3, residual=0.01),
+    "everything": irsa.CaptureChannel(15, -2, "nakagami 2", residual=0.03),
+    "collision": COLLISION,
+    "two packets": irsa.CollisionChannel(capacity=2),
+}
+
+AWKWARD_NAMES = [
+    "my dist",
+    'it\'s "mine"',
+    "$HOME $x^2$",
+    "_a_b",
+    "50% & #1",
+    "<b>bold</b>",
+    "=1+1",
+    "'=quoted",
+    "a|b, {c} \\d",
+    "[1]*",
+    "nan",
+    "007",
+]
+
+
+def python(code):
+    """The command that runs this code in a new process."""
+    return [sys.executable, "-c", code]
+
+
+def environment(**extra):
+    """The environment without what an enclosing make put there."""
+    inherited = ("IRSA_", "MAKE", "MFLAGS")
+    return {k: v for k, v in os.environ.items() if not k.startswith(inherited)} | extra

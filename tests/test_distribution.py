@@ -1,0 +1,136 @@
+import pickle
+
+import numpy as np
+import pytest
+
+from irsa import DegreeDistribution
+from tests.common import LAMBDA1
+
+HALVES = DegreeDistribution({2: 0.5, 16: 0.5})
+
+
+def test_moments_match_a_hand_calculation():
+    assert LAMBDA1.mean_degree == pytest.approx(1.18 + 0.81 + 0.10 + 1.92)
+    assert LAMBDA1.rate == pytest.approx(1 / 4.01)
+    assert LAMBDA1(0.5) == pytest.approx(0.59 / 4 + 0.27 / 8 + 0.02 / 32 + 0.12 / 65536)
+    slope = (LAMBDA1(0.3 + 1e-6) - LAMBDA1(0.3 - 1e-6)) / 2e-6
+    assert LAMBDA1.derivative(np.array([0.3]))[0] == pytest.approx(slope)
+
+
+def test_the_edge_perspective_leads_back_to_the_node_perspective():
+    back = DegreeDistribution.from_edge_perspective(LAMBDA1.edge_probabilities)
+    assert dict(back.probabilities) == pytest.approx(dict(LAMBDA1.probabilities))
+
+
+def test_a_distribution_survives_printing_and_pickling():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        degrees = rng.choice(np.arange(1, 40), 5, replace=False)
+        dist = DegreeDistribution(dict(zip(degrees, rng.dirichlet([0.2] * 5), strict=True)))
+        assert DegreeDistribution.parse(str(dist)) == dist == pickle.loads(pickle.dumps(dist))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5 x^2 + 0.5 x^{16}",
+        r"$\Lambda_1(x)=0.5x^2+0.5x^{16}$",
+        r"\Lambda(x) &= \frac{1}{2}\,x^{2} + \tfrac12 \cdot x^{16} \\",
+        "Λ(x) = 0.5x² + 0.5x¹⁶.",
+        "0.5*x**2 + 0.5*x**16",
+        "0.5.*x.^2 + 0.5.*x.^16;",
+        "1/2 x^2 + x^16/2",
+        "0,5x^2 + 0,5x^16",
+        "0{,}5x^2 + 0{,}5x^{16}",
+        " .5 X ^ 16\n+\u00a05e-1\u2009x^2 ",
+        "50% x^2 + 50 % x^16 + 0x^3",
+    ],
+)
+def test_a_pasted_polynomial_reads_as_the_clean_one(text):
+    assert DegreeDistribution.parse(text) == HALVES
+
+
+def test_a_bare_power_has_all_the_weight():
+    assert DegreeDistribution.parse("x").probabilities == {1: 1}
+    assert DegreeDistribution.parse("x^3").probabilities == {3: 1}
+
+
+def test_rounded_coefficients_are_rescaled_with_a_warning():
+    with pytest.warns(UserWarning, match="sum to 0.98"):
+        assert DegreeDistribution.parse("0.49x^2 + 0.49x^16") == HALVES
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "no terms"),
+        ("0.5x^2 + 0.4x^3", "sum to 0.9;"),
+        ("0.3 + 0.7x^2", "edge-perspective"),
+        ("λ(x) = 0.3x + 0.7x^2", "edge-perspective"),
+        ("1.5x^2 - 0.5x^3", "-0.5"),
+        ("0.5x^2 + 0.5x^2", "twice"),
+        ("0.5x2 + 0.5x3", r"lost its \^"),
+        ("0.5x^2 0.5x^3", "cannot read"),
+        ("x^2.5", "cannot read"),
+        ("x^-2", "cannot read"),
+        ("nan x^2", "cannot read"),
+        ("1e999x^2", "inf"),
+        ("1/0 x^2", "cannot read"),
+        ("x^1001", "1 to 1000"),
+        ("0.5x^2 + ", "no term"),
+        ("__import__('os').getpid()", "cannot read"),
+        pytest.param("x+" * 10**5, "too long", id="long"),
+    ],
+)
+def test_a_bad_polynomial_is_refused_with_its_cause(text, cause):
+    with pytest.raises(ValueError, match=cause):
+        DegreeDistribution.parse(text)
+
+
+@pytest.mark.parametrize("given", [{0: 1}, {2.5: 1}, {2: np.nan}, {2: np.inf}, {2: -1, 3: 2}, {}])
+def test_bad_values_raise_value_error(given):
+    with pytest.raises(ValueError, match=r"degree|sum"):
+        DegreeDistribution(given)
+
+
+@pytest.mark.parametrize("given", ["x^2", [0.5, 0.5], {"2": 1}, {2: "1"}, {True: 1}, None])
+def test_wrong_types_raise_type_error(given):
+    with pytest.raises(TypeError):
+        DegreeDistribution(given)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "degree,probability\n2,0.5\n16,0.5\n",
+        "Degree;PROBABILITY\r\n2;0,5\r\n16;0,5",
+        "degree\tprobability\r2\t50%\r16\t50 %\r",
+        "2,0.5\n16,0.5",
+        "2 0.5\n16 0.5",
+        "Répartition 2024,\n\ndegree,probability\n,\n2,0.5\n\n16.0,0.5\nTotal,1\n",
+        'probability,degree\n"0,5",2\n"0,5",16',
+        "sep=;\ndegree;probability (%);note\n2;50;cheap\n16;50;dear",
+        "0.5x^2 + 0.5x^16\n",
+    ],
+)
+def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
+    (tmp_path / "my $table.csv").write_bytes(text.encode(encoding))
+    assert DegreeDistribution.read(tmp_path / "my $table.csv") == HALVES
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "no row"),
+        (b"degree,probability\n2,0,5\n16,0,5", "line 2 has more cells"),
+        (b"2,0.5\n2,0.5", "line 2 repeats degree 2"),
+        (b"2,0.5\n3,half", "line 2 needs"),
+        (b"PK\x03\x04\x00\x00binary file", "not a text file"),
+        pytest.param(b"2,1\n" * 300_000, "too large", id="large"),
+    ],
+)
+def test_a_bad_table_is_refused_by_name(tmp_path, content, cause):
+    (tmp_path / "table.csv").write_bytes(content)
+    with pytest.raises(ValueError, match=rf"table\.csv.*{cause}"):
+        DegreeDistribution.read(tmp_path / "table.csv")
