@@ -1,0 +1,1 @@
+"""Layout code for the notebooks and labs: plots, diagrams and tables."""

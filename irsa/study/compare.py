@@ -1,0 +1,92 @@
+"""`make check`: where two folders of results differ by more than rounding."""
+
+import csv
+import io
+import math
+import re
+import zlib
+from collections.abc import Iterator
+from itertools import zip_longest
+from pathlib import Path
+
+import numpy as np
+from matplotlib.image import imread
+
+RELATIVE = 1e-5
+ABSOLUTE = 1e-12
+POINTS = 0.01  # of a coordinate in a PDF
+SHADE = 0.25  # of full scale: more than shifted anti-aliasing changes a pixel
+_NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)")
+
+
+def differences(committed: Path, fresh: Path) -> list[str]:
+    """One line for each file of data/ and figures/ that differs, with the first value that does."""
+    found = []
+    for name in sorted(_names(committed) | _names(fresh)):
+        old, new = committed / name, fresh / name
+        if not old.exists() or not new.exists():
+            found.append(f"{name}: {'no longer made' if old.exists() else 'not committed'}")
+        elif old.read_bytes() != new.read_bytes():
+            compare = {".csv": _cells, ".png": _pixels, ".pdf": _drawing}.get(old.suffix, _lines)
+            try:
+                first = next(compare(old, new), None)
+            except (OSError, ValueError, SyntaxError, csv.Error, zlib.error) as error:
+                first = f"cannot be read ({error})"
+            if first:
+                found.append(f"{name}: {first}")
+    return found
+
+
+def _names(folder: Path) -> set[str]:
+    paths = [*folder.glob("data/[!.]*"), *folder.glob("figures/[!.]*")]
+    names = {path.relative_to(folder).as_posix() for path in paths if path.is_file()}
+    return names - {"data/versions.json", "data/README.md"}
+
+
+def _agree(old: str, new: str, absolute: float = ABSOLUTE) -> bool:
+    """Equal words, equal whole numbers, and other numbers equal up to rounding."""
+    ours, theirs = _NUMBER.split(old), _NUMBER.split(new)
+    return ours[::2] == theirs[::2] and all(
+        a == b
+        if a.isdigit() and b.isdigit()
+        else math.isclose(float(a), float(b), rel_tol=RELATIVE, abs_tol=absolute)
+        for a, b in zip(ours[1::2], theirs[1::2], strict=True)
+    )
+
+
+def _cells(old: Path, new: Path) -> Iterator[str]:
+    ours, theirs = (list(csv.reader(io.StringIO(path.read_text("utf-8")))) for path in (old, new))
+    for line, rows in enumerate(zip_longest(ours, theirs, fillvalue=[""]), 1):
+        for column, a, b in zip_longest(theirs[0], *rows, fillvalue=""):
+            if not _agree(a, b):
+                yield f"line {line}, column {column}: committed {a!r}, recomputed {b!r}"
+
+
+def _lines(old: Path, new: Path) -> Iterator[str]:
+    ours, theirs = (path.read_text("utf-8").splitlines() for path in (old, new))
+    for line, (a, b) in enumerate(zip_longest(ours, theirs, fillvalue=""), 1):
+        if not _agree(a, b):
+            yield f"line {line}: committed {a!r}, recomputed {b!r}"
+
+
+def _pixels(old: Path, new: Path) -> Iterator[str]:
+    ours, theirs = imread(old)[..., :3], imread(new)[..., :3]
+    if ours.shape != theirs.shape:
+        yield f"committed {ours.shape[1::-1]} pixels, recomputed {theirs.shape[1::-1]}"
+    elif len(moved := np.argwhere(np.abs(ours - theirs).max(axis=2) > SHADE)):
+        yield f"{len(moved)} pixels differ, the first at x={moved[0, 1]}, y={moved[0, 0]}"
+
+
+def _drawing(old: Path, new: Path) -> Iterator[str]:
+    for a, b in zip_longest(_commands(old), _commands(new), fillvalue=""):
+        if not _agree(a, b, POINTS):
+            yield f"committed drawing has {a!r}, recomputed {b!r}"
+
+
+def _commands(path: Path) -> list[str]:
+    """A PDF's drawing commands, unpacked: builds of zlib pack the same ones differently."""
+    content = path.read_bytes()
+    if not content.rstrip().endswith(b"%%EOF"):
+        raise ValueError("it does not end as a PDF does")
+    streams = re.findall(rb"/FlateDecode.*?stream\n(.*?)\nendstream", content, re.DOTALL)
+    return b"\n".join(map(zlib.decompress, streams)).decode("latin-1").split()

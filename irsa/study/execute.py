@@ -1,0 +1,90 @@
+"""Running one notebook headless."""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import CellTimeoutError, DeadKernelError
+
+from irsa.model import checks, files
+
+WIDGET = "application/vnd.jupyter.widget-view+json"
+
+
+class NotebookError(RuntimeError):
+    """A notebook failed, hung or lost its kernel."""
+
+
+class ThisPython(AsyncKernelManager):
+    """Starts this very interpreter, whatever kernels are installed or on the PATH."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options | {"kernel_spec_manager": KernelSpecManager(kernel_dirs=[])})
+
+
+def parameters_of(notebook: Path) -> list[str]:
+    """The names in a notebook's `parameters` cell."""
+    return list(papermill.inspect_notebook(_read(notebook)))
+
+
+def code_of(notebook: Path) -> list[tuple[str, str]]:
+    """The kind and the text of each cell: all but the outputs."""
+    return [(cell.cell_type, cell.source) for cell in _read(notebook).cells]
+
+
+def _read(notebook: Path) -> Any:
+    try:
+        return nbformat.read(notebook, as_version=4)
+    except ValueError as error:
+        raise NotebookError(f"{notebook} is not a notebook: {error}") from None
+
+
+def execute(notebook: Path, copy: Path, parameters: Mapping[str, Any], timeout: int) -> None:
+    """Run a notebook through papermill, giving each cell `timeout` seconds; save it as `copy`."""
+    known = parameters_of(notebook)
+    for name in parameters:  # papermill would only warn, and run the defaults
+        checks.choice(f"parameter of {notebook.name}", name, known)
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        result = papermill.execute_notebook(
+            _read(notebook),
+            str(copy.resolve()).replace("{", "{{").replace("}", "}}"),  # it is used as a template
+            dict(parameters),
+            kernel_name="python3",
+            kernel_manager_class=ThisPython,
+            extra_arguments=["--log-level=ERROR"],
+            shutdown_kernel="immediate",  # a graceful exit now and then prints a stray traceback
+            cwd=copy.parent,
+            execution_timeout=timeout,
+            request_save_on_cell_execute=False,
+            progress_bar=sys.stderr.isatty() and {"leave": False, "desc": notebook.stem},
+        )
+    except papermill.PapermillExecutionError as error:
+        reason = " ".join(f"{error.ename}: {error.evalue}".split()).rstrip(":")
+        raise NotebookError(
+            f"{notebook.name} failed in cell {error.exec_count} with {reason} (see {copy})"
+        ) from None
+    except CellTimeoutError:
+        raise NotebookError(f"{notebook.name} spent over {timeout} s in one cell") from None
+    except DeadKernelError:
+        raise NotebookError(f"the kernel of {notebook.name} died; is memory short?") from None
+    files.write(copy, nbformat.writes(_for_readers(result)) + "\n")
+
+
+def _for_readers(notebook: Any) -> Any:
+    """Drop timings, paths and dead widgets, so that each lab shows its static picture."""
+    notebook.metadata = {
+        "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+        "language_info": {"name": "python", "pygments_lexer": "ipython3"},
+    }
+    for cell in notebook.cells:
+        kept = {key: value for key, value in cell.metadata.items() if value}
+        cell.metadata = {key: kept[key] for key in kept if key not in ("papermill", "execution")}
+        for output in cell.get("outputs", []):
+            output.get("data", {}).pop(WIDGET, None)
+    return notebook
