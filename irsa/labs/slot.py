@@ -1,0 +1,86 @@
+"""Lab 2: peel the replicas off one slot."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv
+
+import irsa
+from irsa.display import story, style
+from irsa.labs.base import Lab, slider
+
+MOST = 8
+TRIALS = 20_000
+LOWEST_DB, HIGHEST_DB, RAREST = -30, 65, 1e-5
+
+
+class SlotLab(Lab):
+    """One draw of a slot's SNRs, beside D(r, t) and its Monte Carlo estimate."""
+
+    def __init__(self) -> None:
+        self.gains = np.random.default_rng(1).exponential(size=(TRIALS, MOST))
+        controls = {
+            "replicas": slider("Replicas r", 3, 1, MOST),
+            "snr_db": slider("Mean SNR [dB]", 20, 0, 40),
+            "capture_db": slider("Capture threshold [dB]", 3, 0, 12, 0.5),
+            "draw": slider("Draw", 0, 0, 50),
+        }
+        super().__init__("A slot", controls)
+
+    def draw(self, **values: Any) -> str:
+        replicas, channel = (
+            values["replicas"],
+            irsa.CaptureChannel(values["snr_db"], values["capture_db"]),
+        )
+        steps = np.arange(1, replicas + 1)
+        snrs = channel.snr * self.gains[:, :replicas]
+        ranked = -np.sort(-snrs, axis=1)
+        needed = channel.capture * (1 + ranked.sum(axis=1, keepdims=True) - ranked.cumsum(axis=1))
+        peeled = np.logical_and.accumulate(ranked >= needed, axis=1)
+
+        shown, left = values["draw"], self.left
+        have, need = (10 * np.log10(levels[shown]) for levels in (ranked, needed))
+        done = int(peeled[shown].sum())
+        colours = [style.GREEN] * done + ["0.75"] * (replicas - done)
+        left.bar(steps, np.maximum(have - LOWEST_DB, 0), 0.6, LOWEST_DB, color=colours)
+        left.plot([], [], "s", color=style.GREEN, label="decoded")
+        left.plot([], [], "s", color="0.75", label="not decoded")
+        tried = steps[: done + 1]
+        left.hlines(
+            need[tried - 1], tried - 0.42, tried + 0.42, style.RED, lw=2, label="SNR needed"
+        )
+        left.set(ylim=(LOWEST_DB, HIGHEST_DB), xlabel="Replica, strongest first", ylabel="SNR [dB]")
+
+        exact = [irsa.decoding_probability(channel, replicas, step) for step in steps]
+        hits = (peeled & (ranked == snrs[:, :1])).sum(axis=0)  # the first replica is ours
+        estimate, (low, high) = hits / TRIALS, _interval(hits)
+        right, seen = self.right, hits > 0
+        right.bar(steps, np.maximum(exact, RAREST / 10), 0.6, color=style.SKY, label="formula")
+        bars = np.array([estimate - low, high - estimate])[:, seen]
+        name = "Monte Carlo, 95% interval"
+        right.errorbar(steps[seen], estimate[seen], bars, fmt="o", color="black", label=name)
+        right.set(
+            yscale="log", ylim=(RAREST, 1.3), xlabel="Step $t$", ylabel="Probability $D(r,t)$"
+        )
+        right.minorticks_off()
+        for ax in left, right:
+            ax.set(xlim=(0.4, MOST + 0.6), xticks=range(1, MOST + 1))
+            if not ax.get_legend():
+                self.legend(ax)
+
+        outcome = f"This draw: {done} of {replicas} decoded."
+        if done < replicas:
+            short = story.decibels(needed[shown, done] / ranked[shown, done])
+            outcome += f" Replica {done + 1} falls {short:.1f} dB short of what it needs."
+        low, high = _interval(hits.sum())
+        return (
+            f"{outcome}\nD({replicas}) = {sum(exact):.4g} by the formula. "
+            f"{TRIALS:,} draws give {estimate.sum():.4g} (95% interval {low:.3g} to {high:.3g})."
+        )
+
+
+def _interval(hits: Any) -> tuple[Any, Any]:
+    """Clopper and Pearson's."""
+    low = betaincinv(np.maximum(hits, 1), TRIALS - hits + 1, 0.025) * (hits > 0)
+    high = betaincinv(hits + 1, np.maximum(TRIALS - hits, 1), 0.975)
+    return low, np.where(hits < TRIALS, high, 1.0)[()]
