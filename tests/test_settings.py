@@ -36,6 +36,10 @@ def test_an_empty_file_and_the_papers_own_values_change_nothing(read):
     assert not read("snr_db: 20.0\nframes: 200 000\nfading: Rayleigh\nchannel: capture").changes()
 
 
+def test_a_tab_indents_like_the_files_own_spaces(read):
+    assert list(read("distributions:\n   a: x^2\n\tb: x^3").distributions) == ["a", "b"]
+
+
 def test_options_override_the_file(read):
     assert read("snr_db: 15\nseed: 2", SNR_DB="10").changes() == {"snr_db": 10, "seed": 2}
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import differential_evolution, linprog, minimize_scalar
+from numpy.typing import NDArray
+from scipy.optimize import differential_evolution, milp, minimize_scalar
 from scipy.special import expit, logit
 
 from irsa.analysis.evolution import tolerable_failure
@@ -16,6 +17,7 @@ from irsa.model.checks import Floats
 from irsa.model.distribution import DegreeDistribution
 
 METHODS = ("linear-program", "differential-evolution")
+_GRID = 300  # points at which the linear program keeps the tunnel open
 _HOPELESS = 0.999  # slots that fail this often no longer constrain a design
 
 
@@ -133,33 +135,40 @@ def _best(solve: Callable[[float], Floats], low: float, high: float) -> Floats:
     return max(found, key=np.sum)
 
 
+def _maximise(tunnel: Floats, others: list[Any], watched: NDArray[np.bool_]) -> Floats:
+    """The μ ≥ 0 of largest sum with `tunnel @ μ ≤ 1`, and `low ≤ row @ μ ≤ high` for `others`.
+
+    Few rows of the tunnel ever bind, so the solver sees only the `watched` ones. Violated rows
+    join them until there are none, and stay for the next call.
+    """
+    rows, lows, highs = zip(*others, strict=True)
+    while True:
+        ones = np.ones(watched.sum())
+        limits = np.vstack([tunnel[watched], *rows]), [*-np.inf * ones, *lows], [*ones, *highs]
+        # With no integer variables, milp is linprog with less overhead.
+        result = milp(-np.ones(tunnel.shape[1]), constraints=limits, options={"presolve": False})
+        if not result.success:
+            return np.zeros(tunnel.shape[1])
+        violated = (tunnel @ result.x > 1 + 1e-7) & ~watched
+        if not violated.any():
+            return result.x
+        watched |= violated
+
+
 def _program(problem: Problem) -> DegreeDistribution:
     """Maximise G = Σ μ_d over μ_d = G·Λ_d, in which every constraint is linear."""
     degrees, update = problem.degrees, update_of(problem.channel)
     tolerable = tolerable_failure(problem.steadiest, problem.target_plr)
-    balance = None if problem.mean_degree is None else [degrees - problem.mean_degree]
+    balance = [] if problem.mean_degree is None else [(degrees - problem.mean_degree, 0.0, 0.0)]
+    watched = np.arange(_GRID) % 15 == 0
 
     def design(failure: Update, end: float, most_replicas: float | None) -> Floats:
         def solve(start: float) -> Floats:
-            live = np.geomspace(start, max(start, end), 300)[:, None]
+            live = np.geomspace(start, max(start, end), _GRID)[:, None]
             p = failure(live)
-            rows: list[Any] = [
-                degrees * p ** (degrees - 1) / live,
-                p[0] ** degrees / problem.target_plr - 1,
-            ]
-            limits = [*np.ones(len(live)), 0.0]
-            if most_replicas:
-                rows.append(degrees)
-                limits.append(most_replicas)
-            result = linprog(
-                -np.ones_like(degrees),
-                A_ub=np.vstack(rows),
-                b_ub=limits,
-                A_eq=balance,
-                b_eq=[0.0] if balance else None,
-                options={"presolve": False},
-            )
-            return result.x if result.success else np.zeros_like(degrees)
+            others = [(p[0] ** degrees / problem.target_plr - 1, -np.inf, 0.0), *balance]
+            others += [(degrees, -np.inf, most_replicas)] if most_replicas else []
+            return _maximise(degrees * p ** (degrees - 1) / live, others, watched)
 
         # p* lies between that of x² and that of the steadiest distribution.
         high = min(crowding(failure, tolerable), end)

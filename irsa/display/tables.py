@@ -144,7 +144,7 @@ class Table:
         lines = [
             r"\begin{table*}",
             rf"\caption{{{as_latex(self.caption)}}}",
-            r"\centering\footnotesize\setlength{\tabcolsep}{0.006\linewidth}"
+            r"\smallskip\centering\footnotesize\setlength{\tabcolsep}{0.006\linewidth}"
             r"\renewcommand{\arraystretch}{1.3}",
             rf"\begin{{tabular}}{{{widths}}}",
             *(r"\hline", head, r"\hline", *body, r"\hline"),

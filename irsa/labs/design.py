@@ -16,7 +16,7 @@ CHANNEL = irsa.CaptureChannel(20, 3)
 DEGREES = range(1, 17)
 SLOTS = 200
 LOADS = np.arange(1, 45) / 20
-EFFORT = 2400  # frames × mean degree: what a redraw has time for
+EFFORT = 1500  # frames × mean degree: what a redraw has time for
 
 
 class DesignLab(Lab):
@@ -63,7 +63,7 @@ class DesignLab(Lab):
             with warnings.catch_warnings(action="ignore"):
                 dist = irsa.DegreeDistribution.parse(values["text"])
             frames = max(round(EFFORT / dist.mean_degree), 10)
-            curve = irsa.simulate(dist, CHANNEL, LOADS, SLOTS, min(frames, 800), progress=False)
+            curve = irsa.simulate(dist, CHANNEL, LOADS, SLOTS, min(frames, 600), progress=False)
         except ValueError as error:
             return f"{str(error)[0].upper()}{str(error)[1:]}."
         if values["text"] != self._typed:

@@ -3,6 +3,7 @@
 import csv
 import html
 import io
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -12,12 +13,15 @@ from numpy.typing import NDArray
 
 from irsa.model import checks, files, notation
 from irsa.model.checks import Floats
+from irsa.simulation.batch import ARRIVALS
 from irsa.simulation.counts import Counts
 
 VERSION = 1
 
 
 def _whole(text: str) -> int:
+    if re.search(r"\.\d{3}$", text):  # 1.000 may be a thousand
+        raise ValueError(text)
     return int(text) if text.isdigit() else checks.count("count", float(text), 0, checks.MAX_SEED)
 
 
@@ -32,7 +36,7 @@ _POINTS: dict[str, Callable[[str], Any]] = {
 }
 _PARAMETERS: dict[str, Callable[[str], Any]] = {
     "distribution": str,
-    "channel": str,
+    "channel": lambda text: checks.choice("channel", text, ("capture", "collision")),
     "snr_db": float,
     "capture_db": float,
     "fading": str,
@@ -40,7 +44,7 @@ _PARAMETERS: dict[str, Callable[[str], Any]] = {
     "capacity": _whole,
     "slots": _whole,
     "max_iterations": _whole,
-    "arrivals": str,
+    "arrivals": lambda text: checks.choice("arrivals", text, ARRIVALS),
     "seed": _whole,
     "precision": float,
     "max_frames": _whole,
@@ -211,5 +215,5 @@ def _cell(path: Any, line: int, name: str, text: str, convert: Callable[[str], A
         if convert is float and not np.isfinite(value):
             raise ValueError
     except ValueError:
-        raise ValueError(f"{path}, line {line}: {name}={text!r} is not a valid number") from None
+        raise ValueError(f"{path}, line {line}: {name}={text!r} is not a valid value") from None
     return value

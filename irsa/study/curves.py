@@ -15,15 +15,17 @@ from irsa.model.checks import Floats
 
 def highest_load(dists: Iterable[irsa.DegreeDistribution], channel: Channel) -> float:
     """A load comfortably past each distribution's asymptotic peak throughput."""
-    peaks = []
+    top = 0.5
     for dist in dists:
         best, peak, load = 0.0, 0.0, 0.05
-        while load < 1.5 * peak + 0.5:
-            if (throughput := load * (1 - irsa.asymptotic_plr(dist, channel, load))) > best:
+        while load < 2 * peak + 0.5:
+            throughput = load * (1 - irsa.asymptotic_plr(dist, channel, load))
+            if throughput > best:
                 best, peak = throughput, load
+            if throughput > 0.8 * best:
+                top = max(top, 1.2 * peak, load)
             load *= 1.06
-        peaks.append(peak)
-    return max(1.2 * max(peaks), 0.5)
+    return top
 
 
 def loads_for(

@@ -94,8 +94,10 @@ class Scenario:
 
     def frames_for(self, slots: int, share: float = 1.0) -> int:
         """The frames of this length that cost a `share` of one of the study's curves."""
-        budget = (self.frames or 0) * self.slots * share / (QUICK if self.quick else 1)
-        return min(max(round(budget / slots), 1), checks.MAX_FRAMES)
+        frames = self.frames or 1
+        budget = frames * self.slots * share / (QUICK if self.quick else 1)
+        # Fewer than 20 frames give next to no interval.
+        return min(max(round(budget / slots), min(frames, 20)), checks.MAX_FRAMES)
 
     def changes(self) -> dict[str, Any]:
         """The parameters that differ from the paper's."""

@@ -122,7 +122,9 @@ def _distributions(named: Any) -> dict[str, Any]:
 
 def _parse(text: str) -> dict[str, Any]:
     """The file as text, lists and mappings. YAML's guesses (0200 is 128, no is False) are off."""
-    text = text.replace("\t", "    ").replace("\xa0", " ")
+    text = text.replace("\xa0", " ")
+    # YAML forbids tabs, so each becomes one level of the file's own indentation.
+    text = text.replace("\t", min(re.findall(r"(?m)^ +(?=[^\s#])", text), default="  "))
     try:
         depth = 0
         for event in yaml.parse(text, yaml.BaseLoader):
