@@ -1,0 +1,15 @@
+snr_db: 20.0
+capture_db: 3.0
+fading: rayleigh
+residual: 0.0
+capacity: null
+target_plr: 0.01
+max_degree: 16
+slots: 200
+max_iterations: 20
+arrivals: fixed
+frames: 200000
+seed: 0
+distributions: {}
+mean_degrees: []
+quick: false
