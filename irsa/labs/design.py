@@ -70,6 +70,8 @@ class DesignLab(Lab):
             self._move_sliders(dist)
         self._plot(dist, curve, style.RED, "s", "yours")
         if not self.left.get_legend():
+            self.left.set(xlim=(0, LOADS[-1]), ylim=(0, 1.8))
+            loss_axes(self.right, LOADS[-1])
             self.left.plot([], [], ":", color="black", label=r"threshold $G^\star$")
             self.legend(self.left)
             self.legend(self.right)
@@ -81,8 +83,6 @@ class DesignLab(Lab):
         for ax, quantity in (self.left, "throughput"), (self.right, "plr"):
             curve.plot(ax, quantity, color=colour, marker=marker, markevery=4, label=name)
             ax.axvline(irsa.threshold(dist, CHANNEL, TARGET_PLR), color=colour, ls=":")
-        self.left.set(xlim=(0, LOADS[-1]), ylim=(0, 1.8))
-        loss_axes(self.right, LOADS[-1])
 
 
 def _weight(degree: int) -> Any:

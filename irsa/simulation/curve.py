@@ -155,10 +155,9 @@ class Curve:
         if not seen.all():
             ax.plot(load[~seen], high[~seen], "v", color=line.get_color(), fillstyle="none")
         ax.set_xlabel("Load $G$ [packets/slot]")
-        if quantity == "plr":
-            ax.set(yscale="log", ylabel="Packet loss rate")
-        else:
-            ax.set_ylabel("Throughput $T$ [packets/slot]")
+        ax.set_ylabel("Packet loss rate" if quantity == "plr" else "Throughput $T$ [packets/slot]")
+        if quantity == "plr" and ax.get_yscale() != "log":  # setting it again would reset the ticks
+            ax.set_yscale("log")
         return ax
 
     def _table(self) -> tuple[str, list[list[str]]]:
