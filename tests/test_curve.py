@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from irsa import Curve, simulate
 from irsa.simulation.readings import crossing
+from irsa.study.curves import as_rows, curves_in
 from tests.common import COLLISION, LAMBDA1, LAMBDA3, PAPER, RECEIVERS, ROOT
 
 
@@ -74,3 +75,11 @@ def test_a_load_without_losses_is_drawn_at_its_upper_limit():
 def test_a_crossing_is_interpolated_in_the_logarithm():
     assert crossing([2, 1], [1e-1, 1e-3], 1e-2) == pytest.approx(1.5)
     assert crossing([1, 2], [0.1, 0.2], 1e-2) == 0
+
+
+def test_curves_come_back_whole_from_a_table_of_several(curve):
+    uncapped = simulate(LAMBDA3, PAPER, [1.0], slots=50, frames=10, max_iterations=None)
+    back = curves_in(pd.concat([as_rows(curve, "a"), as_rows(uncapped, "a")]))
+    assert list(back) == [("a", 50, 20), ("a", 50, None)]
+    assert [each.parameters for each in back.values()] == [curve.parameters, uncapped.parameters]
+    assert back["a", 50, 20].plr == pytest.approx(curve.plr)

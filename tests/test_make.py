@@ -64,7 +64,7 @@ class Project:
         process = self.start(*arguments)
         self.said = process.communicate(timeout=300)[0]
         assert bool(process.returncode) == fails, self.said
-        return re.findall(r"^\[\d/\d] (\d\d)", self.said, re.MULTILINE)
+        return sorted(re.findall(r"^\[\d/\d] (\d\d)", self.said, re.MULTILINE))
 
     def read(self, name):
         return (self.root / name).read_text()

@@ -12,6 +12,8 @@ import irsa
 from irsa.model.channels import Channel
 from irsa.model.checks import Floats
 
+_POINTS = ("load", "plr", "plr_low", "plr_high", "frames", "lost")
+
 
 def highest_load(dists: Iterable[irsa.DegreeDistribution], channel: Channel) -> float:
     """A load comfortably past each distribution's asymptotic peak throughput."""
@@ -68,13 +70,14 @@ def as_rows(curve: irsa.Curve, name: str) -> pd.DataFrame:
 def curves_in(data: pd.DataFrame) -> dict[tuple[str, int, int | None], irsa.Curve]:
     """The curves of a table, by name, slots and iteration cap."""
     curves = {}
-    for (name, slots, cap), rows in data.groupby(["name", "slots", "max_iterations"], sort=False):
-        points = {
-            c: rows[c].to_numpy() for c in ("load", "plr", "plr_low", "plr_high", "frames", "lost")
-        }
-        curves[name, int(slots), int(cap) if cap < np.inf else None] = irsa.Curve(
-            **points, converged=np.zeros(len(rows), bool), parameters={"precision": None}
-        )
+    for (name, slots, _), rows in data.groupby(["name", "slots", "max_iterations"], sort=False):
+        first = rows.loc[:, "distribution":].head(1).to_dict("records")[0]
+        given = {key: None if pd.isna(v) or v == np.inf else v for key, v in first.items()}
+        cap = given["max_iterations"] and int(given["max_iterations"])
+        given |= {"max_iterations": cap, "precision": None, "max_frames": int(rows.frames.max())}
+        points = {column: rows[column].to_numpy() for column in _POINTS}
+        converged = np.zeros(len(rows), bool)
+        curves[name, int(slots), cap] = irsa.Curve(**points, converged=converged, parameters=given)
     return curves
 
 

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import nbformat
 import papermill
@@ -23,8 +23,18 @@ class NotebookError(RuntimeError):
 class ThisPython(AsyncKernelManager):
     """Starts this very interpreter, whatever kernels are installed or on the PATH."""
 
+    started: ClassVar[list["ThisPython"]] = []
+
     def __init__(self, **options: Any) -> None:
         super().__init__(**options | {"kernel_spec_manager": KernelSpecManager(kernel_dirs=[])})
+        self.started.append(self)
+
+
+def kill_kernels() -> None:
+    """End the kernels that this process started, so that their runs fail at once."""
+    for manager in ThisPython.started:
+        if process := getattr(manager.provisioner, "process", None):
+            process.kill()
 
 
 def parameters_of(notebook: Path) -> list[str]:
@@ -59,7 +69,7 @@ def execute(notebook: Path, copy: Path, parameters: Mapping[str, Any], timeout: 
             kernel_manager_class=ThisPython,
             extra_arguments=["--log-level=ERROR"],
             shutdown_kernel="immediate",  # a graceful exit now and then prints a stray traceback
-            cwd=copy.parent,
+            resources={"metadata": {"path": str(copy.parent)}},  # cwd= would move every thread
             execution_timeout=timeout,
             request_save_on_cell_execute=False,
             progress_bar=sys.stderr.isatty() and {"leave": False, "desc": notebook.stem},

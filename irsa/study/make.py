@@ -12,6 +12,7 @@ from irsa.study.compare import differences
 from irsa.study.execute import execute
 from irsa.study.scenario import KEYS, Scenario
 from irsa.study.settings import read_scenario
+from irsa.study.stage import CELL_SECONDS
 
 PREFIX = "IRSA_MAKE_"
 PARAMETERS = [key.upper() for key in KEYS if key not in ("distributions", "mean_degrees", "quick")]
@@ -44,7 +45,7 @@ def refresh() -> None:
     for notebook in pipeline.notebooks():
         pipeline.tell(notebook.stem)
         copy = Path("build/refresh") / notebook.name
-        execute(notebook, copy, {}, pipeline.CELL_SECONDS)
+        execute(notebook, copy, {}, CELL_SECONDS)
         files.write(notebook, copy.read_bytes())
 
 

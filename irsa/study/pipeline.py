@@ -1,32 +1,26 @@
-"""Run the notebooks that are out of date, in order, and publish their results together.
+"""Run the notebooks that are out of date, and publish their results together."""
 
-Each notebook works in OUT/build/work/<name>. Its stamp there is written last, and holds a hash
-of all that went in, so neither a timestamp nor a half-written file can pass for a result.
-"""
-
-import hashlib
 import json
-import shutil
 import sys
 import time
 from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
-import irsa
+from tqdm import tqdm
+
 from irsa.model import files
+from irsa.simulation.runner import cores
 from irsa.study import paper
 from irsa.study.cluster import executor_at
-from irsa.study.execute import code_of, execute, parameters_of
+from irsa.study.execute import kill_kernels
 from irsa.study.folder import holds_committed_results
-from irsa.study.scenario import SLOTS_SIMULATED, Scenario
+from irsa.study.scenario import Scenario
 from irsa.study.settings import scenario_text
+from irsa.study.stage import Stage, read_json, versions
 
 REPORT = "07_reproduction_report"
-CELL_SECONDS = 1800  # at the paper's effort; only a hang comes near it
-LIBRARIES = ("matplotlib", "numba", "numpy", "pandas", "papermill", "scipy")
 
 
 def notebooks() -> list[Path]:
@@ -34,15 +28,9 @@ def notebooks() -> list[Path]:
     return sorted((paper.HOME / "notebooks").glob("[0-9][0-9]_*.ipynb"))
 
 
-def tell(message: str, end: str = "\n") -> None:
-    """Report progress, on standard error."""
-    print(message, end=end, file=sys.stderr, flush=True)
-
-
-def versions() -> dict[str, str]:
-    """The versions of all that the results depend on."""
-    python = "{}.{}".format(*sys.version_info)
-    return {"irsa": irsa.__version__, "python": python} | {n: version(n) for n in LIBRARIES}
+def tell(message: str) -> None:
+    """Report progress, on standard error and above any bars."""
+    tqdm.write(message, sys.stderr)
 
 
 def reproduce(
@@ -60,8 +48,14 @@ def reproduce(
         with executor_at(scheduler):  # a wrong address should fail now
             pass
     with locked(out / "build"):
-        results, ran = _run_stale(scenario, out / "build", scheduler, force)
-        content = {name: path.read_bytes() for name, path in results.items()} | {
+        stages: list[Stage] = []
+        for notebook in notebooks():
+            if scenario.is_paper or notebook.stem != REPORT:
+                stages.append(Stage(notebook, scenario, out / "build", scheduler, earlier=stages))
+            else:
+                (out / "build" / "notebooks" / notebook.name).unlink(missing_ok=True)
+        ran = _run(stages, force)
+        content = {name: data for stage in stages for name, data in stage.results().items()} | {
             "data/scenario.yaml": scenario_text(scenario).encode(),
             "data/versions.json": (json.dumps(versions(), indent=2) + "\n").encode(),
         }
@@ -76,72 +70,37 @@ def reproduce(
     )
 
 
-def _run_stale(
-    scenario: Scenario, build: Path, scheduler: str | None, force: bool
-) -> tuple[dict[str, Path], bool]:
-    """Where each result is, by its name within OUT, and whether anything had to run."""
-    sources = [*paper.PACKAGE.rglob("*.py"), *(paper.HOME / "data" / "paper").glob("*.csv")]
-    package = [_hash(path.read_bytes()) for path in sorted(sources)]
-    effort = scenario.frames_for(1) / SLOTS_SIMULATED
-    results: dict[str, Path] = {}
-    chosen, ran = [n for n in notebooks() if scenario.is_paper or n.stem != REPORT], False
-    if not scenario.is_paper:
-        (build / "notebooks" / f"{REPORT}.ipynb").unlink(missing_ok=True)
-    for place, notebook in enumerate(chosen, 1):
-        work, code, names = (
-            build / "work" / notebook.stem,
-            code_of(notebook),
-            parameters_of(notebook),
-        )
-        given: dict[str, Any] = {k: v for k, v in vars(scenario).items() if k in names}
-        # A notebook depends on the earlier results whose file names are in its code.
-        text = "".join(source for kind, source in code if kind == "code")
-        inputs = {name: path for name, path in results.items() if path.name in text}
-        read = {name: _hash(path.read_bytes()) for name, path in inputs.items()}
-        recipe = _hash(json.dumps([package, versions(), code, given, read]).encode())
-        copy = build / "notebooks" / notebook.name
-        if force or not copy.exists() or _stamp(work, recipe) != _load(work / "stamp.json"):
-            tell(f"[{place}/{len(chosen)}] {notebook.stem}")
-            began, ran = time.monotonic(), True
-            shutil.rmtree(work, ignore_errors=True)
-            for name, path in inputs.items():
-                files.write(work / name, path.read_bytes())
-            extra = {"out": f"../work/{notebook.stem}", "scheduler": scheduler}
-            given |= {name: value for name, value in extra.items() if name in names}
-            execute(notebook, copy, given, round(CELL_SECONDS * max(effort, 1)))
-            files.write(work / "stamp.json", json.dumps(_stamp(work, recipe)))
-            tell(f"      done in {time.monotonic() - began:.0f} s")
-        results |= _results(work)
-    return results, ran
-
-
-def _hash(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
-
-
-def _results(work: Path) -> dict[str, Path]:
-    paths = sorted([*work.glob("data/[!.]*"), *work.glob("figures/[!.]*")])
-    return {path.relative_to(work).as_posix(): path for path in paths}
-
-
-def _stamp(work: Path, recipe: str) -> dict[str, str]:
-    return {"recipe": recipe} | {n: _hash(path.read_bytes()) for n, path in _results(work).items()}
-
-
-def _load(path: Path) -> Any:
-    try:
-        return json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        return {}
+def _run(stages: list[Stage], force: bool) -> bool:
+    """Run the stale stages, a few at a time, each after those it reads from. Did any run?"""
+    waiting, workers, ran = list(stages), min(cores(), 4), False
+    running: dict[Future[None], tuple[Stage, float]] = {}
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            while waiting or running:
+                for stage in list(waiting):
+                    unfinished = [*waiting, *(busy for busy, _ in running.values())]
+                    if len(running) < workers and not any(s in unfinished for s in stage.sources):
+                        waiting.remove(stage)
+                        if force or stage.is_stale():
+                            tell(f"[{stages.index(stage) + 1}/{len(stages)}] {stage.name}")
+                            running[pool.submit(stage.run)], ran = (stage, time.monotonic()), True
+                for future in wait(running, 0.2, FIRST_COMPLETED).done:
+                    stage, began = running.pop(future)
+                    future.result()
+                    tell(f"      {stage.name} took {time.monotonic() - began:.0f} s")
+        finally:  # after a failure or Ctrl-C
+            while wait(running, 0.1).not_done:
+                kill_kernels()
+    return ran
 
 
 def _publish(content: dict[str, bytes], out: Path) -> bool:
     """Write what differs, and remove what an earlier scenario made and this one does not."""
     record = out / "build" / "published.json"
-    for name in {*_load(record), "data/claims.csv"} - content.keys():
+    for name in {*read_json(record), "data/claims.csv"} - content.keys():
         (out / name).unlink(missing_ok=True)
     changed = [n for n in content if not (out / n).exists() or (out / n).read_bytes() != content[n]]
-    if _load(record) != list(content):
+    if read_json(record) != list(content):
         files.write(record, json.dumps(list(content)))
     for name in changed:
         files.write(out / name, content[name])
