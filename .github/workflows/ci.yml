@@ -1,0 +1,37 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  ci:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          # The last is the default; make test-install uses them all.
+          python-version: |
+            3.13
+            3.12
+            3.11
+          cache: pip
+          cache-dependency-path: requirements.lock
+      - run: .ci/run
+      - uses: actions/upload-artifact@v4
+        if: ${{ !cancelled() }}
+        with:
+          name: figures
+          path: |
+            build/check/figures
+            build/check/data
+      - uses: actions/upload-artifact@v4
+        with:
+          name: book
+          path: build/book

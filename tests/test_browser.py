@@ -1,0 +1,239 @@
+"""The labs and the book in a real Chromium. Screenshots go to build/screenshots."""
+
+import json
+import os
+import re
+import secrets
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import irsa
+from tests.common import LAMBDA1, LAMBDA3, PAPER, ROOT
+
+pytestmark = pytest.mark.browser
+PATIENCE = 120_000  # milliseconds
+expect.set_options(timeout=PATIENCE)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"
+    path = next(filter(None, map(shutil.which, names)), None)
+    assert path, "install Chromium or Chrome, or name it in the environment variable CHROMIUM"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+
+
+@contextmanager
+def offline_page(browser, theme):
+    """A page that can reach only this machine. `page.refused` lists what else it asked for."""
+    context = browser.new_context(viewport={"width": 1280, "height": 720}, color_scheme=theme)
+    page = context.new_page()
+    page.refused = outside = []
+    remote = re.compile(r"https?://(?!127\.0\.0\.1)")
+    context.route(remote, lambda route: (outside.append(route.request.url), route.abort()))
+    context.set_default_timeout(PATIENCE)
+    try:
+        yield page
+    finally:
+        context.close()
+
+
+@contextmanager
+def serving(folder, module, *arguments):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    private = ("JUPYTERLAB_SETTINGS_DIR", "JUPYTERLAB_WORKSPACES_DIR", "JUPYTER_RUNTIME_DIR")
+    with (folder / "server.log").open("w") as log:
+        server = subprocess.Popen(
+            [sys.executable, "-m", module, "--no-browser", f"--port={port}", *arguments],
+            cwd=ROOT,
+            env=os.environ | {name: str(folder / name) for name in private},
+            stdout=log,
+            stderr=log,
+        )
+    try:
+        while True:
+            assert server.poll() is None, (folder / "server.log").read_text()
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            time.sleep(0.2)
+        yield f"http://127.0.0.1:{port}"
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+def screenshot(page, name):
+    page.screenshot(path=ROOT / "build" / "screenshots" / f"{name}.png")
+
+
+def slider(lab, label):
+    return lab.locator(".widget-slider", has=lab.page.get_by_text(label, exact=True))
+
+
+def enter(lab, label, value):
+    readout = slider(lab, label).locator(".widget-readout")
+    readout.fill(str(value))
+    readout.press("Enter")
+
+
+def drive_frame(lab):
+    steps = irsa.decode(irsa.Frame.random(LAMBDA3, PAPER, 1.25, 8, seed=1), PAPER, None).steps
+    slider(lab, "Step").locator(".noUi-handle").press("ArrowRight")
+    expect(lab).to_contain_text(f"slot {steps[1].slot}: user {steps[1].user} is")
+    lab.locator(".widget-play button").first.click()
+    expect(lab).to_contain_text(f"The end: {len(steps)} of 10 decoded")
+    lab.locator(".widget-play button").nth(1).click()
+    expect(lab).to_contain_text("Step or play")
+    enter(lab, "Step", 3)
+    expect(lab).to_contain_text("Decoded so far: 3 of 10")
+
+
+def drive_slot(lab):
+    enter(lab, "Replicas r", 2)
+    expect(lab).to_contain_text(f"D(2) = {irsa.decoding_probability(PAPER, 2):.4g} ")
+
+
+def drive_tunnel(lab):
+    """A long drag must end on its last value, and skip what the kernel had no time for."""
+    control, mouse = slider(lab, "Load G [packets/slot]"), lab.page.mouse
+    control.locator(".noUi-handle").hover()
+    track = control.locator(".noUi-base").bounding_box()
+    lab.locator("img").evaluate("img => { img.shown = 0; img.onload = () => img.shown++; }")
+    mouse.down()
+    for share in (0, 1.1) * 2:
+        mouse.move(track["x"] + share * track["width"], track["y"], steps=60)
+    mouse.up()
+    expect(lab).to_contain_text("At G = 3.50")
+    assert 0 < lab.locator("img").evaluate("img => img.shown") < 120
+    enter(lab, "Load G [packets/slot]", 1.8)
+    expect(lab).to_contain_text(f"the PLR is {irsa.asymptotic_plr(LAMBDA1, PAPER, 1.8):.3g}")
+
+
+def drive_design(lab):
+    lab.locator("input[type=text]").fill("")
+    expect(lab).to_contain_text("has no terms")
+    lab.locator("input[type=text]").fill("x^3")
+    expect(lab).to_contain_text("mean degree 3.00")
+    enter(lab, "2", 1)
+    load = irsa.threshold(irsa.DegreeDistribution({2: 0.5, 3: 0.5}), PAPER)
+    expect(lab).to_contain_text(f"mean degree 2.50, threshold {load:.3f}")
+    lab.get_by_role("button", name="Show the optimum").click()
+    best = irsa.optimize(PAPER)
+    expect(lab).to_contain_text(f"threshold {irsa.threshold(best, PAPER):.3f}")
+    lab.page.wait_for_timeout(1500)  # the sliders that moved must not rewrite the polynomial
+    assert lab.locator("input[type=text]").input_value() == format(best, ".4f")
+
+
+LABS = {
+    "A frame": ("01_system_model", drive_frame),
+    "A slot": ("02_capture_probabilities", drive_slot),
+    "The tunnel": ("03_density_evolution", drive_tunnel),
+    "Design your own": ("04_degree_distributions", drive_design),
+}
+
+
+def exercise(lab, drive):
+    def pixels():
+        return lab.locator("img").evaluate(
+            """async img => {
+                await img.decode();
+                const canvas = new OffscreenCanvas(100, 40).getContext("2d");
+                canvas.drawImage(img, 0, 0, 100, 40);
+                return Array.from(canvas.getImageData(0, 0, 100, 40).data);
+            }"""
+        )
+
+    before = pixels()
+    drive(lab)
+    assert np.abs(np.subtract(pixels(), before)).max() > 20
+    cut = "all => all.filter(e => e.scrollWidth > e.clientWidth || e.scrollHeight > e.clientHeight)"
+    parts = lab.locator(".widget-label, .widget-vslider, .widget-button")
+    assert parts.evaluate_all(cut + ".map(e => e.textContent)") == []
+    assert "Traceback" not in lab.page.inner_text("body")
+
+
+@pytest.mark.parametrize("theme", ["light", "dark"])
+def test_the_teaching_page(browser, tmp_path, theme):
+    arguments = "--Voila.ip=127.0.0.1", "notebooks/teach/labs.ipynb"
+    with serving(tmp_path, "voila", *arguments) as url, offline_page(browser, theme) as page:
+        page.goto(f"{url}/?theme={theme}")
+        for title, (_, drive) in LABS.items():
+            page.get_by_role("tab", name=title).click()
+            lab = page.locator(".irsa-lab:visible")
+            exercise(lab, drive)
+            screenshot(page, f"teach-{drive.__name__[6:]}-{theme}")
+            box = lab.bounding_box()
+            assert box["y"] + box["height"] <= 720  # a projector shows it all
+        assert "import" not in page.inner_text("body")
+
+
+@pytest.mark.parametrize(("title", "theme"), list(zip(LABS, ["light", "dark"] * 2, strict=True)))
+def test_a_lab_in_its_notebook_in_jupyterlab(browser, tmp_path, title, theme):
+    name, drive = LABS[title]
+    token, home = secrets.token_hex(), tmp_path / "notebooks"
+    home.mkdir()
+    shutil.copy(ROOT / "notebooks" / f"{name}.ipynb", home)  # JupyterLab saves as it goes
+    for plugin, settings in {
+        "apputils-extension/themes": {"theme": f"JupyterLab {theme.title()}"},
+        "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
+        "notebook-extension/tracker": {"windowingMode": "none"},
+    }.items():
+        path = tmp_path / "JUPYTERLAB_SETTINGS_DIR/@jupyterlab" / f"{plugin}.jupyterlab-settings"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(settings))
+    arguments = [
+        *("--ip=127.0.0.1", "--allow-root", "--expose-app-in-browser", f"--notebook-dir={home}"),
+        *(f"--IdentityProvider.token={token}", "--LabApp.extension_manager=readonly"),
+    ]
+    with serving(tmp_path, "jupyterlab", *arguments) as url, offline_page(browser, theme) as page:
+        page.goto(f"{url}/lab/tree/{name}.ipynb?token={token}")
+        page.wait_for_function(
+            "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'"
+        )
+        page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => null)")
+        assert page.locator("[data-mime-type='application/vnd.jupyter.stderr']").count() == 0
+        lab = page.locator(".irsa-lab")
+        lab.scroll_into_view_if_needed()
+        exercise(lab, drive)
+        lab.evaluate("lab => lab.scrollIntoView({block: 'center'})")
+        screenshot(page, f"jupyterlab-{drive.__name__[6:]}-{theme}")
+
+
+@pytest.mark.parametrize("theme", ["light", "dark"])
+def test_the_book_reads_from_end_to_end_with_no_network(browser, theme):
+    with offline_page(browser, theme) as page:
+        page.goto((ROOT / "build" / "book" / "index.html").as_uri())
+        screenshot(page, f"book-index-{theme}")
+        widths = page.locator("article img").evaluate_all("all => all.map(e => e.naturalWidth)")
+        assert len(widths) == 2 and all(widths)
+        for notebook in sorted((ROOT / "notebooks").glob("*.ipynb")):
+            page.locator("a.next-page").click()
+            page.wait_for_url(f"**/{notebook.stem}.html")
+            page.evaluate(
+                "MathJax.startup.promise.then(() => document.fonts.ready).then(() => null)"
+            )
+            expect(page.locator("a.prev-page")).to_be_visible()
+            assert page.locator(".math").count() == page.locator(".math mjx-container").count() > 0
+            assert page.locator("mjx-merror").count() == 0
+            answer = page.locator("details").first
+            expect(answer.locator(".cell_input")).to_be_hidden()
+            page.locator(".math").last.scroll_into_view_if_needed()
+            screenshot(page, f"book-{notebook.stem[:2]}-{theme}")
+            answer.locator("summary").click()
+            expect(answer.locator(".cell_input")).to_be_visible()
+        page.goto((ROOT / "build" / "book" / "api.html").as_uri())
+        assert all(page.locator(f"[id='irsa.{name}']").count() for name in irsa.__all__)
+        screenshot(page, f"book-api-{theme}")
+        assert page.refused == []
