@@ -34,6 +34,22 @@ def test_a_changed_value_is_found_in_every_kind_of_file(tmp_path):
     assert "column plr: committed '0.5', recomputed '0.505'" in found[0]
 
 
+@pytest.mark.parametrize(
+    ("polynomial", "differs"),
+    [
+        ("0.99601x^2 + 0.00399x^3", False),
+        ("0.997x^2 + 0.003x^3", True),
+        ("0.996x^2 + 0.004x^4", True),
+    ],
+)
+def test_a_polynomial_may_differ_only_in_the_noise_of_its_coefficients(
+    tmp_path, polynomial, differs
+):
+    for name, text in ("a", "0.996x^2 + 0.004x^3"), ("b", polynomial):
+        Folder(tmp_path / name).write("t.csv", pd.DataFrame({"distribution": [text]}))
+    assert bool(differences(tmp_path / "a", tmp_path / "b")) == differs
+
+
 def test_counts_must_be_equal(tmp_path):
     found = differences(results(tmp_path / "a", 0.5), results(tmp_path / "b", 0.5, lost=1_000_001))
     assert len(found) == 1 and "column lost" in found[0]

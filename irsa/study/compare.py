@@ -14,6 +14,7 @@ from matplotlib.image import imread
 
 RELATIVE = 1e-5
 ABSOLUTE = 1e-12
+COEFFICIENT = 1e-4  # of a polynomial: an optimum is flat, so rounding moves these the most
 POINTS = 0.01  # of a coordinate in a PDF
 SHADE = 0.25  # of full scale: more than shifted anti-aliasing changes a pixel
 _NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)")
@@ -58,7 +59,7 @@ def _cells(old: Path, new: Path) -> Iterator[str]:
     ours, theirs = (list(csv.reader(io.StringIO(path.read_text("utf-8")))) for path in (old, new))
     for line, rows in enumerate(zip_longest(ours, theirs, fillvalue=[""]), 1):
         for column, a, b in zip_longest(theirs[0], *rows, fillvalue=""):
-            if not _agree(a, b):
+            if not _agree(a, b, COEFFICIENT if "x^" in a else ABSOLUTE):
                 yield f"line {line}, column {column}: committed {a!r}, recomputed {b!r}"
 
 
