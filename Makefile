@@ -36,7 +36,8 @@ quick: environment ## A rough pass in about a minute, into build/quick
 	@$(PY) -m irsa.study.make quick $(FORCE)
 
 test: environment ## Unit and property tests, doctests, and the notebooks against their outputs
-	@$(PY) -m pytest -n 2 --dist loadscope --nbval --nbval-current-env notebooks/[0-9]*.ipynb tests irsa
+	@OPENBLAS_NUM_THREADS=1 $(PY) -m pytest -n 2 --dist loadscope --nbval --nbval-current-env \
+		notebooks/[0-9]*.ipynb tests irsa
 
 test-browser: environment book ## Drive the labs and the book in Chromium
 	@$(PY) -m pytest -m browser tests
@@ -68,7 +69,7 @@ lint: environment ## Ruff on all code, and mypy on the source
 	@$(PY) -m mypy
 
 clean: ## Remove what make itself put in build/; .venv and your own OUT folders stay
-	rm -rf build/work build/notebooks build/published.json build/lock build/scratch build/check \
+	rm -rf build/stages build/notebooks build/published.json build/lock build/scratch build/check \
 		build/refresh build/quick build/book build/book-source build/jupyter_execute build/screenshots \
 		.mypy_cache .ruff_cache
 	find irsa tests benchmarks -name __pycache__ -prune -exec rm -rf {} +

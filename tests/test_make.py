@@ -114,7 +114,7 @@ def test_a_failed_notebook_publishes_nothing_and_never_counts_as_done(project):
 def test_ctrl_c_stops_the_run_and_its_kernel_and_publishes_nothing(project):
     waiting = "\nimport os, time\n(data / 'pid').write_text(str(os.getpid()))\ntime.sleep(600)"
     project.notebook("02_second", waiting)
-    process, pid = project.start(), project.root / "build/work/02_second/data/pid"
+    process, pid = project.start(), project.root / "build/stages/02_second/data/pid"
     while process.poll() is None and not (pid.exists() and pid.read_text()):
         time.sleep(0.05)
     os.killpg(process.pid, signal.SIGINT)

@@ -1,6 +1,7 @@
 """Run the notebooks that are out of date, and publish their results together."""
 
 import json
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -72,6 +73,8 @@ def reproduce(
 
 def _run(stages: list[Stage], force: bool) -> bool:
     """Run the stale stages, a few at a time, each after those it reads from. Did any run?"""
+    # Our matrices are small, and idle BLAS threads would spin against the other notebooks.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     waiting, workers, ran = list(stages), min(cores(), 4), False
     running: dict[Future[None], tuple[Stage, float]] = {}
     with ThreadPoolExecutor(workers) as pool:

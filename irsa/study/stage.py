@@ -54,10 +54,10 @@ class Stage:
         earlier: Sequence["Stage"],
     ) -> None:
         self.notebook, self.name, self.cells = notebook, notebook.stem, code_of(notebook)
-        self.work, self.copy = build / "work" / self.name, build / "notebooks" / notebook.name
+        self.work, self.copy = build / "stages" / self.name, build / "notebooks" / notebook.name
         names = parameters_of(notebook)
         self.parameters = {key: value for key, value in vars(scenario).items() if key in names}
-        where = {"out": f"../work/{self.name}", "scheduler": scheduler}  # these change no result
+        where = {"out": f"../stages/{self.name}", "scheduler": scheduler}  # these change no result
         self.where = {key: value for key, value in where.items() if key in names}
         self.timeout = round(CELL_SECONDS * max(scenario.frames_for(1) / SLOTS_SIMULATED, 1))
         # It reads from the earlier notebooks whose code names the same CSV file as its own.
