@@ -120,9 +120,10 @@ class Lab:
         finally:
             self._held = before
 
-    def legend(self, ax: Any) -> None:
+    def legend(self, ax: Any, **options: Any) -> None:
         """A legend in the strip above the axes."""
-        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 0.99), ncols=4, handlelength=1.6)
+        options.setdefault("handlelength", 1.6)
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 0.99), ncols=4, **options)
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
         """The live widget, and its picture for viewers without a kernel."""

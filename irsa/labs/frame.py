@@ -37,13 +37,7 @@ class FrameLab(Lab):
             keys = [
                 Patch(color=colour, lw=0, label=name) for name, colour in diagrams.STATES.items()
             ]
-            self.left.legend(
-                handles=keys,
-                loc="lower center",
-                bbox_to_anchor=(0.5, 0.99),
-                ncols=4,
-                handlelength=1,
-            )
+            self.legend(self.left, handles=keys, handlelength=1)
         if dist.max_degree > slots:
             return (
                 f"A user of degree {dist.max_degree} needs that many slots, and there are {slots}."

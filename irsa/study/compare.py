@@ -12,6 +12,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.image import imread
 
+from irsa.study.folder import result_names
+
+UNCOMPARED = {"data/versions.json", "data/README.md"}
 RELATIVE = 1e-5
 ABSOLUTE = 1e-12
 COEFFICIENT = 1e-4  # of a polynomial: an optimum is flat, so rounding moves these the most
@@ -23,7 +26,7 @@ _NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)")
 def differences(committed: Path, fresh: Path) -> list[str]:
     """One line for each file of data/ and figures/ that differs, with the first value that does."""
     found = []
-    for name in sorted(_names(committed) | _names(fresh)):
+    for name in sorted({*result_names(committed), *result_names(fresh)} - UNCOMPARED):
         old, new = committed / name, fresh / name
         if not old.exists() or not new.exists():
             found.append(f"{name}: {'no longer made' if old.exists() else 'not committed'}")
@@ -36,12 +39,6 @@ def differences(committed: Path, fresh: Path) -> list[str]:
             if first:
                 found.append(f"{name}: {first}")
     return found
-
-
-def _names(folder: Path) -> set[str]:
-    paths = [*folder.glob("data/[!.]*"), *folder.glob("figures/[!.]*")]
-    names = {path.relative_to(folder).as_posix() for path in paths if path.is_file()}
-    return names - {"data/versions.json", "data/README.md"}
 
 
 def _agree(old: str, new: str, absolute: float = ABSOLUTE) -> bool:

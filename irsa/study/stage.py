@@ -18,6 +18,7 @@ import irsa
 from irsa.model import files
 from irsa.study import paper
 from irsa.study.execute import code_of, execute, parameters_of
+from irsa.study.folder import result_names
 from irsa.study.scenario import SLOTS_SIMULATED, Scenario
 
 CELL_SECONDS = 1800  # at the paper's effort; only a hang comes near it
@@ -69,8 +70,7 @@ class Stage:
 
     def results(self) -> dict[str, bytes]:
         """What its folder holds, by the names within OUT."""
-        paths = sorted([*self.work.glob("data/[!.]*"), *self.work.glob("figures/[!.]*")])
-        return {path.relative_to(self.work).as_posix(): path.read_bytes() for path in paths}
+        return {name: (self.work / name).read_bytes() for name in result_names(self.work)}
 
     def _inputs(self) -> dict[str, bytes]:
         made = {name: data for stage in self.sources for name, data in stage.results().items()}
