@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import irsa
 from irsa.analysis.optimiser import METHODS
 from irsa.model import checks, files
+from irsa.study import pipeline
 from irsa.study.cluster import executor_at
 from irsa.study.scenario import KEYS, Scenario
 from irsa.study.settings import number, read_scenario
@@ -126,8 +127,6 @@ def reproduce(given: dict[str, Any]) -> None:
     scenario = _scenario(given)
     if not given["out"]:
         raise ValueError("--out is empty; give a folder")
-    from irsa.study import pipeline  # papermill and Matplotlib are slow to load
-
     pipeline.reproduce(scenario, files.as_path("--out", given["out"]), given.get("scheduler"))
 
 

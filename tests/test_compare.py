@@ -9,7 +9,7 @@ from tests.common import ROOT
 
 
 def results(path, value, lost=1_000_000):
-    folder, figure = Folder(path), Figure(figsize=(2, 2))
+    folder, figure = Folder(path), Figure(figsize=(2, 2), layout="none")
     figure.add_axes((0, 0, 1, 1), ylim=(0, 1)).plot([0.2, value, 0.9])
     folder.save_figure("curve", figure)
     folder.write("curve.csv", pd.DataFrame({"plr": [value], "lost": [lost]}))

@@ -12,7 +12,8 @@ import time
 import nbformat
 import pytest
 
-from irsa.study.execute import NotebookError, execute
+from irsa.study.execute import execute
+from irsa.study.notebook import NotebookError, parameters_of
 from irsa.study.settings import read_scenario
 from tests.common import ROOT, environment
 
@@ -159,6 +160,19 @@ def test_make_check_fails_naming_the_file_and_the_value(project):
     project.make("check", fails=True)
     assert "data/a.csv: line 2, column snr: committed '21', recomputed '20'" in project.said
     assert "b.csv" not in project.said
+
+
+def test_parameters_are_found_however_they_are_written(tmp_path):
+    cell = "# frames = 1\nsnr_db=20\nslots: int | None = 200  # n = 3\nnamed = dict(\n  a=1\n)"
+    write_notebook(tmp_path / "a.ipynb", cell, "seed = 0")
+    assert parameters_of(tmp_path / "a.ipynb") == ["snr_db", "slots", "named", "out"]
+
+
+@pytest.mark.parametrize("text", ["", "<<<<<<< HEAD", "[]", "{}", '{"cells": [{}]}'])
+def test_a_damaged_notebook_is_named(tmp_path, text):
+    (tmp_path / "a.ipynb").write_text(text)
+    with pytest.raises(NotebookError, match=r"a\.ipynb is not a notebook"):
+        parameters_of(tmp_path / "a.ipynb")
 
 
 def test_an_unknown_parameter_and_a_hang_are_errors(tmp_path):

@@ -7,7 +7,8 @@ import nbformat
 import pytest
 
 from irsa.study import pipeline
-from irsa.study.execute import NotebookError, execute, parameters_of
+from irsa.study.execute import execute
+from irsa.study.notebook import NotebookError, parameters_of
 from irsa.study.scenario import KEYS, Scenario
 from tests.common import ROOT
 
@@ -52,5 +53,5 @@ def test_a_notebooks_parameters_default_to_the_papers(path):
         c for c in nbformat.read(path, 4).cells if "parameters" in c.metadata.get("tags", [])
     )
     exec(cell.source, {}, defaults := {})
-    assert defaults["out"] is None
+    assert list(defaults) == parameters_of(path) and defaults["out"] is None
     assert not Scenario(**{key: defaults[key] for key in KEYS if key in defaults}).changes()

@@ -41,10 +41,10 @@ def test_imports_go_one_way(layer):
     assert imported <= {"model", layer}
 
 
-def test_the_analysis_loads_no_heavy_library():
-    code = "import irsa, sys; irsa.optimize(irsa.CaptureChannel(), 3); print(*sys.modules)"
-    loaded = subprocess.check_output(python(code), text=True).split()
-    assert not {"numba", "matplotlib", "ipywidgets", "pandas"} & set(loaded)
+def test_the_analysis_and_the_start_of_make_load_no_heavy_library():
+    code = "import irsa.study.make, sys; irsa.optimize(irsa.CaptureChannel(), 3)"
+    loaded = subprocess.check_output(python(code + "; print(*sys.modules)"), text=True).split()
+    assert not {"numba", "matplotlib", "ipywidgets", "pandas", "nbformat"} & set(loaded)
 
 
 def test_the_simulator_runs_where_no_cache_can_be_written(tmp_path):

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.image import imread
 
-from irsa.study.folder import result_names
+from irsa.study.results import result_names
 
 UNCOMPARED = {"data/versions.json", "data/README.md"}
 RELATIVE = 1e-5

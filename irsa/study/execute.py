@@ -1,4 +1,4 @@
-"""Running one notebook headless."""
+"""Running one notebook headless. Slow to import, so it loads only when one must run."""
 
 import sys
 from collections.abc import Mapping
@@ -12,12 +12,9 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
 
 from irsa.model import checks, files
+from irsa.study.notebook import NotebookError, parameters_of
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
-
-
-class NotebookError(RuntimeError):
-    """A notebook failed, hung or lost its kernel."""
 
 
 class ThisPython(AsyncKernelManager):
@@ -37,23 +34,6 @@ def kill_kernels() -> None:
             process.kill()
 
 
-def parameters_of(notebook: Path) -> list[str]:
-    """The names in a notebook's `parameters` cell."""
-    return list(papermill.inspect_notebook(_read(notebook)))
-
-
-def code_of(notebook: Path) -> list[tuple[str, str]]:
-    """The kind and the text of each cell: all but the outputs."""
-    return [(cell.cell_type, cell.source) for cell in _read(notebook).cells]
-
-
-def _read(notebook: Path) -> Any:
-    try:
-        return nbformat.read(notebook, as_version=4)
-    except ValueError as error:
-        raise NotebookError(f"{notebook} is not a notebook: {error}") from None
-
-
 def execute(notebook: Path, copy: Path, parameters: Mapping[str, Any], timeout: int) -> None:
     """Run a notebook through papermill, giving each cell `timeout` seconds; save it as `copy`."""
     known = parameters_of(notebook)
@@ -62,7 +42,7 @@ def execute(notebook: Path, copy: Path, parameters: Mapping[str, Any], timeout: 
     copy.parent.mkdir(parents=True, exist_ok=True)
     try:
         result = papermill.execute_notebook(
-            _read(notebook),
+            nbformat.read(notebook, as_version=4),
             str(copy.resolve()).replace("{", "{{").replace("}", "}}"),  # it is used as a template
             dict(parameters),
             kernel_name="python3",

@@ -3,7 +3,6 @@
 import io
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,6 +10,7 @@ import pandas as pd
 from irsa.display import style
 from irsa.model import checks, files
 from irsa.study import paper
+from irsa.study.results import holds_committed_results
 from irsa.study.scenario import KEYS, Scenario
 
 _FORMULA = re.compile(r"'*\s*[=+\-@]")  # a spreadsheet would run a cell that starts like this
@@ -67,18 +67,6 @@ class Folder:
 
 def _is_formula(cell: Any) -> bool:
     return isinstance(cell, str) and bool(_FORMULA.match(cell))
-
-
-def result_names(folder: Path) -> list[str]:
-    """The files of data/ and figures/, by their names within `folder`."""
-    paths = [*folder.glob("data/[!.]*"), *folder.glob("figures/[!.]*")]
-    return sorted(path.relative_to(folder).as_posix() for path in paths if path.is_file())
-
-
-def holds_committed_results(folder: Path) -> bool:
-    """Whether writing a study to this folder would reach a checkout's own data or figures."""
-    homes = [(folder / part).resolve().parent for part in ("data", "figures")]
-    return any((home / "data" / "paper" / "table1.csv").exists() for home in homes)
 
 
 def start(namespace: Mapping[str, Any]) -> tuple[Scenario, Folder]:

@@ -8,8 +8,6 @@ from pathlib import Path
 from irsa.cli import politely
 from irsa.model import checks, files
 from irsa.study import paper, pipeline
-from irsa.study.compare import differences
-from irsa.study.execute import execute
 from irsa.study.scenario import KEYS, Scenario
 from irsa.study.settings import read_scenario
 from irsa.study.stage import CELL_SECONDS
@@ -32,6 +30,8 @@ def study(quick: bool, force: bool) -> None:
 
 def check() -> None:
     """`make check`."""
+    from irsa.study.compare import differences  # loads Matplotlib
+
     scratch = Path("build/check")
     shutil.rmtree(scratch, ignore_errors=True)
     pipeline.reproduce(Scenario(), scratch, os.environ.get(PREFIX + "SCHEDULER") or None)
@@ -42,6 +42,8 @@ def check() -> None:
 
 def refresh() -> None:
     """`make notebooks`."""
+    from irsa.study.execute import execute
+
     for notebook in pipeline.notebooks():
         pipeline.tell(notebook.stem)
         copy = Path("build/refresh") / notebook.name

@@ -15,8 +15,7 @@ from irsa.model import files
 from irsa.simulation.runner import cores
 from irsa.study import paper
 from irsa.study.cluster import executor_at
-from irsa.study.execute import kill_kernels
-from irsa.study.folder import holds_committed_results
+from irsa.study.results import holds_committed_results
 from irsa.study.scenario import Scenario
 from irsa.study.settings import scenario_text
 from irsa.study.stage import Stage, read_json, versions
@@ -55,7 +54,8 @@ def reproduce(
                 stages.append(Stage(notebook, scenario, out / "build", scheduler, earlier=stages))
             else:
                 (out / "build" / "notebooks" / notebook.name).unlink(missing_ok=True)
-        ran = _run(stages, force)
+        if ran := force or any(stage.is_stale() for stage in stages):
+            _run(stages, force)
         content = {name: data for stage in stages for name, data in stage.results().items()} | {
             "data/scenario.yaml": scenario_text(scenario).encode(),
             "data/versions.json": (json.dumps(versions(), indent=2) + "\n").encode(),
@@ -71,11 +71,13 @@ def reproduce(
     )
 
 
-def _run(stages: list[Stage], force: bool) -> bool:
-    """Run the stale stages, a few at a time, each after those it reads from. Did any run?"""
+def _run(stages: list[Stage], force: bool) -> None:
+    """Run the stale stages, a few at a time, each after those it reads from."""
+    from irsa.study.execute import kill_kernels
+
     # Our matrices are small, and idle BLAS threads would spin against the other notebooks.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    waiting, workers, ran = list(stages), min(cores(), 4), False
+    waiting, workers = list(stages), min(cores(), 4)
     running: dict[Future[None], tuple[Stage, float]] = {}
     with ThreadPoolExecutor(workers) as pool:
         try:
@@ -86,7 +88,7 @@ def _run(stages: list[Stage], force: bool) -> bool:
                         waiting.remove(stage)
                         if force or stage.is_stale():
                             tell(f"[{stages.index(stage) + 1}/{len(stages)}] {stage.name}")
-                            running[pool.submit(stage.run)], ran = (stage, time.monotonic()), True
+                            running[pool.submit(stage.run)] = stage, time.monotonic()
                 for future in wait(running, 0.2, FIRST_COMPLETED).done:
                     stage, began = running.pop(future)
                     future.result()
@@ -94,7 +96,6 @@ def _run(stages: list[Stage], force: bool) -> bool:
         finally:  # after a failure or Ctrl-C
             while wait(running, 0.1).not_done:
                 kill_kernels()
-    return ran
 
 
 def _publish(content: dict[str, bytes], out: Path) -> bool:

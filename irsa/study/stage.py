@@ -17,8 +17,8 @@ from typing import Any
 import irsa
 from irsa.model import files
 from irsa.study import paper
-from irsa.study.execute import code_of, execute, parameters_of
-from irsa.study.folder import result_names
+from irsa.study.notebook import cells_of, parameters_of
+from irsa.study.results import result_names
 from irsa.study.scenario import SLOTS_SIMULATED, Scenario
 
 CELL_SECONDS = 1800  # at the paper's effort; only a hang comes near it
@@ -54,7 +54,7 @@ class Stage:
         scheduler: str | None,
         earlier: Sequence["Stage"],
     ) -> None:
-        self.notebook, self.name, self.cells = notebook, notebook.stem, code_of(notebook)
+        self.notebook, self.name, self.cells = notebook, notebook.stem, cells_of(notebook)
         self.work, self.copy = build / "stages" / self.name, build / "notebooks" / notebook.name
         names = parameters_of(notebook)
         self.parameters = {key: value for key, value in vars(scenario).items() if key in names}
@@ -62,7 +62,7 @@ class Stage:
         self.where = {key: value for key, value in where.items() if key in names}
         self.timeout = round(CELL_SECONDS * max(scenario.frames_for(1) / SLOTS_SIMULATED, 1))
         # It reads from the earlier notebooks whose code names the same CSV file as its own.
-        code = "\n".join(source for kind, source in self.cells if kind == "code")
+        code = "\n".join(cell.source for cell in self.cells if cell.kind == "code")
         self.tables: set[str] = {f"data/{name}" for name in re.findall(r"[\w.-]+\.csv", code)}
         self.sources = [stage for stage in earlier if stage.tables & self.tables]
         package = [*paper.PACKAGE.rglob("*.py"), *(paper.HOME / "data" / "paper").glob("*.csv")]
@@ -86,6 +86,8 @@ class Stage:
 
     def run(self) -> None:
         """Execute the notebook afresh, and stamp its results."""
+        from irsa.study.execute import execute
+
         shutil.rmtree(self.work, ignore_errors=True)
         for name, data in self._inputs().items():
             files.write(self.work / name, data)
