@@ -36,8 +36,8 @@ quick: environment ## A rough pass in about a minute, into build/quick
 	@$(PY) -m irsa.study.make quick $(FORCE)
 
 test: environment ## Unit and property tests, doctests, and the notebooks against their outputs
-	@OPENBLAS_NUM_THREADS=1 $(PY) -m pytest -n 2 --dist loadscope --nbval --nbval-current-env \
-		notebooks/[0-9]*.ipynb tests irsa
+	@OPENBLAS_NUM_THREADS=1 $(PY) -m pytest -n 2 --dist loadscope --no-loadscope-reorder \
+		--nbval --nbval-current-env notebooks/[0-9]*.ipynb tests irsa
 
 test-browser: environment book ## Drive the labs and the book in Chromium
 	@$(PY) -m pytest -m browser tests

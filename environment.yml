@@ -28,7 +28,7 @@ dependencies:
       - nbval>=0.11
       - playwright>=1.49
       - pytest>=8.3
-      - pytest-xdist>=3.6
+      - pytest-xdist>=3.8
       - ruff>=0.9
       - sphinx-mathjax-offline>=0.0.2
       - -e .
