@@ -3,6 +3,7 @@
 import re
 import shlex
 
+import numpy as np
 import pytest
 
 import irsa
@@ -10,7 +11,7 @@ from irsa.cli import main
 from irsa.simulation.readings import load_at, peak_throughput
 from irsa.study.curves import curves_in
 from irsa.study.folder import Folder
-from tests.common import PAPER, ROOT
+from tests.common import LAMBDA1, PAPER, ROOT
 
 read = Folder(None).read
 
@@ -41,10 +42,15 @@ def test_the_readme_quotes_the_data(curves):
         read("short_frames.csv").query("slots == 200"),
     )
     load, peak = short.itertuples()
+    caps, loads = read("iteration_caps.csv"), np.linspace(1.8, 1.9, 201)
+    endless = loads * (1 - irsa.asymptotic_plr(LAMBDA1, PAPER, loads))
     for sentence in [
         f"Λ4's is {table.mean_degree['Λ4']}, not 2.25, and Λ3's is {table.mean_degree['Λ3']},",
         "are {:.3f} and {:.3f},".format(*table.optimized_threshold[["Λ4", "Λ3"]]),
         f"is {peak_throughput(curves['Λ1', 10_000, 20]).value:.2f} with the stated 20",
+        f"The printed 1.79 takes about {caps.max_iterations[caps.peak_high > 1.78].min():g}.",
+        f"from {peak_throughput(curves['Λ1', 200, 20]).value:.1f} packets per slot in frames "
+        f"of 200 slots towards {endless.max():.2f} in",
         f"stops helping at about {irsa.optimize(PAPER).mean_degree:.1f}.",
         f"is {peak_throughput(curves['Λ2', 500, 20]).value:.2f}, not 1.60",
         f"a load of {load.score:.3f} (Table I's best: {load.table1_score:.3f})",
