@@ -16,6 +16,14 @@ class Reading(NamedTuple):
     def __format__(self, spec: str) -> str:
         return f"{self.value:{spec}} [{self.low:{spec}}, {self.high:{spec}}]"
 
+    def columns(self, name: str) -> dict[str, float]:
+        """The three cells that it takes in a row of results.
+
+        >>> Reading(1.5, 1.4, 1.6).columns("peak")
+        {'peak': 1.5, 'peak_low': 1.4, 'peak_high': 1.6}
+        """
+        return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
+
 
 def peak_throughput(curve: Any) -> Reading:
     """The highest throughput of a Curve, or of a table with the same columns."""
