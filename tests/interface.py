@@ -1,0 +1,91 @@
+"""What a program can see of irsa. `python -m tests.interface` prints it, to record a release."""
+
+import contextlib
+import inspect
+import io
+import json
+import re
+
+import irsa
+import irsa.labs
+from irsa.cli import main
+from tests.common import LAMBDA1, LAMBDA3, RECEIVERS, ROOT
+
+
+def signature(function):
+    return [
+        [p.name, p.kind.name, "required" if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def signatures():
+    """Each public function, class, method and property."""
+    found = {f"labs.{name}": signature(getattr(irsa.labs, name)) for name in irsa.labs.__all__}
+    for name in irsa.__all__:
+        thing = getattr(irsa, name)
+        if callable(thing):
+            found[name] = signature(thing)
+        for member in dir(thing) if inspect.isclass(thing) else ():
+            if not member.startswith("_"):
+                value = getattr(thing, member)
+                found[f"{name}.{member}"] = signature(value) if inspect.isroutine(value) else []
+    return found
+
+
+def flags():
+    found = {}
+    for command in "threshold", "optimize", "simulate", "reproduce":
+        with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
+            main([command, "--help"])
+        found[command] = sorted(set(re.findall(r"^  (--[a-z-]+)", text.getvalue(), re.MULTILINE)))
+    return found
+
+
+def make():
+    from irsa.study.make import VARIABLES
+
+    targets = re.findall(r"^([a-z-]+):", (ROOT / "Makefile").read_text("utf-8"), re.MULTILINE)
+    return {"targets": sorted(targets), "variables": sorted(VARIABLES)}
+
+
+def notebook_parameters():
+    found = {}
+    for path in sorted((ROOT / "notebooks").glob("[0-9]*.ipynb")):
+        cells = json.loads(path.read_bytes())["cells"]
+        cell = next(c for c in cells if "parameters" in c["metadata"].get("tags", []))
+        exec("".join(cell["source"]), {}, found.setdefault(path.stem, {}))
+    return found
+
+
+def counts():
+    """Packets lost, over cases that reach each compiled receiver and each of its paths."""
+    found = {}
+    for name, channel in RECEIVERS.items():
+        for cap, seed, arrivals in (20, 0, "fixed"), (3, 7, "poisson"), (None, 2**64 - 1, "fixed"):
+            for loads in [0.8], [0.3, 0.75, 0.9, 1.5, 1.7, 3]:
+                curve = irsa.simulate(
+                    LAMBDA1, channel, loads, 70, 400, cap, seed, arrivals=arrivals
+                )
+                found[f"{name}, cap {cap}, {len(loads)} loads"] = curve.lost.tolist()
+    long = {"paper": [1.6, 1.69], "residual": [1.5], "collision": [0.78, 0.83]}
+    for name, loads in long.items():
+        for slots, cap in (5000, 20), (60_000, 20), (60_000, None):
+            curve = irsa.simulate(LAMBDA3, RECEIVERS[name], loads, slots, 2, cap)
+            found[f"{name}, cap {cap}, {slots} slots"] = curve.lost.tolist()
+    frame = irsa.Frame.random(LAMBDA3, RECEIVERS["paper"], 1.5, 12, seed=4)
+    found["a plain frame"] = [step.user for step in irsa.decode(frame, RECEIVERS["paper"]).steps]
+    return found
+
+
+PARTS = signatures, flags, make, notebook_parameters, counts
+
+if __name__ == "__main__":
+    parts = {part.__name__: part().items() for part in PARTS}
+    lines = (
+        f'"{name}": {{\n'
+        + ",\n".join(f" {json.dumps(k)}: {json.dumps(v)}" for k, v in items)
+        + "\n}"
+        for name, items in parts.items()
+    )
+    print("{\n" + ",\n".join(lines) + "\n}")

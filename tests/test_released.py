@@ -1,0 +1,41 @@
+"""A program written against a release keeps working. tests/stored records each release."""
+
+import json
+
+import pytest
+
+from tests import interface
+from tests.common import ROOT
+
+STORED = ROOT / "tests" / "stored"
+
+
+@pytest.fixture(params=sorted(STORED.glob("interface_*.json")), ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_bytes())
+
+
+def test_released_signatures_only_gain_optional_keywords(released):
+    now = interface.signatures()
+    for name, before in released["signatures"].items():
+        assert [each for each in now[name] if each in before] == before, name
+        for added in (each for each in now[name] if each not in before):
+            assert added[1] == "KEYWORD_ONLY" and added[2] != "required", (name, added)
+
+
+@pytest.mark.parametrize("part", [interface.flags, interface.make])
+def test_released_flags_targets_and_variables_remain(released, part):
+    now = part()
+    for name, words in released[part.__name__].items():
+        assert words and set(words) <= set(now[name])
+
+
+def test_released_notebooks_keep_their_names_and_parameters(released):
+    now = interface.notebook_parameters()
+    for name, defaults in released["notebook_parameters"].items():
+        assert {key: now[name][key] for key in defaults} == defaults
+
+
+def test_a_released_seed_keeps_its_counts(released):
+    now = interface.counts()
+    assert {case: now[case] for case in released["counts"]} == released["counts"]
