@@ -3,6 +3,8 @@
 import difflib
 import numbers
 import reprlib
+import sys
+import warnings
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -18,10 +20,24 @@ MAX_LOAD = 1_000
 MAX_LOADS = 10_000
 MAX_FRAMES = 10**12
 MAX_SEED = 2**64 - 1
+TARGETS = 1e-15, 0.99
+_INSIDE = ("irsa", "contextlib")
 
 
 class UnreachableTargetError(ValueError):
     """No distribution meets the target loss rate at any load."""
+
+
+class NoAnalysisError(ValueError):
+    """The formulas do not describe this system, so only simulation can answer."""
+
+
+def warn(message: str) -> None:
+    """Warn of doubtful input, at the line of the user's own code that gave it."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _INSIDE:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def shown(value: object) -> str:
@@ -100,14 +116,20 @@ def instance(name: str, value: object, *kinds: type) -> None:
 
 def target(value: Any) -> float:
     """A target packet loss rate."""
-    return number("target_plr", value, 1e-15, 0.99)
-
-
-def cap(value: Any) -> int | None:
-    """A cap on the receiver's iterations, or None."""
-    return None if value is None else count("max_iterations", value, 1, 10**9)
+    return number("target_plr", value, *TARGETS)
 
 
 def seed(value: Any) -> int:
     """A seed."""
     return count("seed", value, 0, MAX_SEED)
+
+
+def name(what: str, value: Any, longest: int) -> str:
+    """A user's name for something, fit for a legend and a table's cell."""
+    instance(f"the name of {what}", value, str)
+    if not (value.strip() and len(value) <= longest and value.isprintable()):
+        raise ValueError(
+            f"{shown(value)} cannot name {what}; "
+            f"give 1 to {longest} printable characters on one line"
+        )
+    return value

@@ -1,23 +1,17 @@
 """The distribution of the number of replicas that a user sends."""
 
 import math
-import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from irsa.model import checks, files, notation
+from irsa.model import checks, coefficients, files
 
-ROUNDING = 0.02  # how far from 1 printed coefficients may sum
-_EDGE_HINT = (
-    "is this an edge-perspective λ(x)? Then use DegreeDistribution.from_edge_perspective; "
-    "otherwise give Λ(x), whose powers are the degrees, from 1 up"
-)
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -35,33 +29,43 @@ class DegreeDistribution:
     _terms: tuple[tuple[int, float], ...]
 
     def __init__(self, probabilities: Mapping[Any, Any]) -> None:
-        object.__setattr__(self, "_terms", tuple(_checked(probabilities).items()))
+        object.__setattr__(self, "_terms", tuple(coefficients.checked(probabilities).items()))
 
     @classmethod
-    def parse(cls, text: str) -> Self:
-        """Read a polynomial as papers and programs write it.
+    def parse(cls, text: str, *, perspective: str | None = None) -> Self:
+        """Read a polynomial as papers and programs write it, or a mapping in JSON.
+
+        `perspective` is "node" for Λ(x), or "edge" for λ(x). Without one it is Λ(x), and a
+        label that suggests otherwise gets a message with both readings.
 
         >>> DegreeDistribution.parse("Λ(x) = 1/2 x² + 0,5*x**3")
         DegreeDistribution({2: 0.5, 3: 0.5})
         """
+        coefficients.refuse_vector(text)
         checks.instance("text", text, str)
-        name, terms = notation.parse_polynomial(text)
-        if terms.pop(0, 0):
-            raise ValueError(f"{checks.shown(text)} has a constant term; {_EDGE_HINT}")
-        if re.search(r"λ|\\lambda", name):
-            raise ValueError(f"{checks.shown(text)} is named λ, not Λ; {_EDGE_HINT}")
-        return cls(terms)
+        return cls(coefficients.resolve(coefficients.from_text(text), perspective))
 
     @classmethod
-    def read(cls, path: files.PathLike) -> Self:
-        """Read a `degree,probability` table, or a file that holds one polynomial."""
+    def read(cls, path: files.PathLike, *, perspective: str | None = None) -> Self:
+        """Read a `degree,probability` table, or a file that holds what `parse` reads."""
         text = files.read_text(path)
         try:
-            if "\n" not in text.strip() and "x" in text:
-                return cls.parse(text)
-            return cls(notation.parse_table(text))
+            return cls(coefficients.resolve(coefficients.from_file(text), perspective))
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
+
+    @classmethod
+    def from_coefficients(cls, coefficients: ArrayLike, *, first_degree: int) -> Self:
+        """Build Λ from a vector of probabilities, whose first entry is for `first_degree`.
+
+        >>> DegreeDistribution.from_coefficients([0, 0.5, 0.5], first_degree=1)
+        DegreeDistribution({2: 0.5, 3: 0.5})
+        """
+        first = checks.count("first_degree", first_degree, 0, checks.MAX_DEGREE)
+        shares = checks.array("coefficient", coefficients, 0, 1000)
+        if shares.ndim == 0 or shares.size not in shares.shape:
+            raise ValueError(f"coefficients has shape {shares.shape}; give a row or a column")
+        return cls({degree: share for degree, share in enumerate(shares.flat, first) if share})
 
     @classmethod
     def from_edge_perspective(cls, edges: str | Mapping[Any, Any]) -> Self:
@@ -71,9 +75,8 @@ class DegreeDistribution:
         DegreeDistribution({1: 0.5, 3: 0.5})
         """
         if isinstance(edges, str):
-            edges = {power + 1: w for power, w in notation.parse_polynomial(edges)[1].items()}
-        users = {degree: share / degree for degree, share in _checked(edges).items()}
-        return cls({degree: share / math.fsum(users.values()) for degree, share in users.items()})
+            return cls.parse(edges, perspective="edge")
+        return cls(coefficients.users_from_edges(coefficients.checked(edges)))
 
     @property
     def probabilities(self) -> Mapping[int, float]:
@@ -119,11 +122,46 @@ class DegreeDistribution:
         x = x if isinstance(x, float) else np.asarray(x, dtype=float)
         return sum(degree * share * x ** (degree - 1) for degree, share in self._terms)
 
-    def __format__(self, spec: str) -> str:
+    def place(
+        self, rng: np.random.Generator, users: int, slots: int
+    ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Draw who sends where, for a `Scheme`: each replica's user and slot, both ascending.
+
+        >>> DegreeDistribution({2: 1}).place(np.random.default_rng(0), users=2, slots=2)
+        (array([0, 0, 1, 1]), array([0, 1, 0, 1]))
+        """
+        users = checks.count("users", users, 0, checks.MAX_REPLICAS)
+        slots = checks.count("slots", slots, 1, checks.MAX_SLOTS)
+        check_fits(self, slots)
+        degrees, shares = zip(*self._terms, strict=True)
+        degree = np.array(degrees)[np.cumsum(shares[:-1]).searchsorted(rng.random(users), "right")]
+        if 2 * self.max_degree > slots:  # drawing again would seldom find a free slot
+            ranks = rng.random((users, slots)).argsort(axis=1)
+            return np.nonzero(ranks < degree[:, None])  # type: ignore[return-value]
+        user = np.arange(users).repeat(degree)
+        start = user * slots
+        pair = start + rng.integers(slots, size=len(user))
+        while True:
+            pair.sort()
+            (twice,) = (pair[1:] == pair[:-1]).nonzero()
+            if not len(twice):
+                return user, pair - start
+            pair[twice] = start[twice] + rng.integers(slots, size=len(twice))
+
+    @property
+    def caption(self) -> str:
+        """Λ(x) for a table or a legend: to three decimals, though a smaller term keeps a digit.
+
+        >>> DegreeDistribution({2: 0.9998, 16: 0.0002}).caption
+        '1.000x² + 0.0002x¹⁶'
+        """
         return " + ".join(
-            ("" if share == 1 else format(share, spec)) + ("x" if degree == 1 else f"x^{degree}")
+            _rounded(share) + "x" + str(degree).translate(_RAISED) * (degree > 1)
             for degree, share in self._terms
         )
+
+    def __format__(self, spec: str) -> str:
+        return coefficients.polynomial(self._terms, spec)
 
     def __str__(self) -> str:
         return format(self)
@@ -131,29 +169,25 @@ class DegreeDistribution:
     def __repr__(self) -> str:
         return f"DegreeDistribution({dict(self._terms)})"
 
+    def _repr_latex_(self) -> str:
+        terms = (_rounded(p) + ("x" if d == 1 else f"x^{{{d}}}") for d, p in self._terms)
+        return rf"$\Lambda(x) = {' + '.join(terms)}$"
 
-def _checked(probabilities: Mapping[Any, Any]) -> dict[int, float]:
-    checks.instance("probabilities", probabilities, Mapping)
-    terms = {}
-    for key, value in probabilities.items():
-        degree = checks.count("degree", key, 1, checks.MAX_DEGREE)
-        if share := checks.number(f"probability of degree {degree}", value, 0, 1000):
-            terms[degree] = share
-    total = math.fsum(terms.values())
-    if abs(total - 1) > ROUNDING + 1e-12:
-        raise ValueError(
-            f"the probabilities sum to {total:.6g}; they must sum to 1, give or take {ROUNDING}"
-        )
-    if abs(total - 1) > 1e-6:
-        warnings.warn(f"the probabilities sum to {total:.6g}; rescaled to 1", stacklevel=3)
-    # Leaving rounding noise alone lets a distribution survive being printed and read.
-    scale = total if abs(total - 1) > 1e-14 else 1.0
-    return {degree: terms[degree] / scale for degree in sorted(terms)}
+
+def _rounded(share: float) -> str:
+    if share < 5e-4:
+        return np.format_float_positional(share, precision=1, fractional=False)
+    return "" if share == 1 else f"{share:.2f}" if share == round(share, 2) else f"{share:.3f}"
+
+
+def check_distribution(dist: object) -> None:
+    """Refuse anything but a distribution."""
+    coefficients.refuse_vector(dist)
+    checks.instance("dist", dist, DegreeDistribution)
 
 
 def check_fits(dist: DegreeDistribution, slots: int) -> None:
     """Refuse a frame too short for a user's replicas to have a slot each."""
-    checks.instance("dist", dist, DegreeDistribution)
     if dist.max_degree > slots:
         raise ValueError(
             f"degree {dist.max_degree} does not fit in slots={slots}; "

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -13,6 +14,7 @@ from scipy.special import ndtr
 from irsa.model import checks, notation
 from irsa.model.checks import Floats
 
+MAX_CHARACTERS = 300
 _FORMS = (
     "give 'rayleigh', 'none', 'nakagami 2', 'rician 6 dB', 'lognormal 8 dB', "
     "'scipy gamma a=2' or a frozen SciPy distribution of the power gain"
@@ -39,6 +41,19 @@ class Fading:
         """Pr{gain drawn < `gain`}."""
         return np.interp(np.nextafter(gain, 0), self.gains, self.levels, left=0.0)
 
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the gain takes only separate values, so that exact ties can occur."""
+        return len(self.gains) % 2 == 0 and np.array_equal(self.gains[::2], self.gains[1::2])
+
+    @property
+    def title(self) -> str:
+        """The name as a caption writes it."""
+        named = self.name.startswith(("rayleigh", "nakagami", "rician"))
+        return (
+            "no" if self == NONE else self.name[0].upper() + self.name[1:] if named else self.name
+        )
+
     def __str__(self) -> str:
         return self.name
 
@@ -58,7 +73,7 @@ RAYLEIGH = _continuous("rayleigh", -np.log1p(-_LEVELS))
 NONE = Fading("none", np.array([0.0, 1.0]), np.ones(2))
 
 
-def as_fading(value: Any) -> Fading:
+def as_fading(value: Any, name: str = "fading") -> Fading:
     """The law that a short text or a frozen SciPy distribution stands for.
 
     >>> as_fading("Nakagami(m=2)")
@@ -66,11 +81,17 @@ def as_fading(value: Any) -> Fading:
     """
     if isinstance(value, Fading):
         return value
-    if isinstance(value, str):
-        return _from_text(notation.tidy(value).lower())
-    if not (hasattr(value, "ppf") and hasattr(value, "support")):
-        raise TypeError(f"fading={checks.shown(value)} is of the wrong type; {_FORMS}")
-    return _tabulate(value, _scipy_name(value))
+    try:
+        if isinstance(value, str):
+            if len(value) > MAX_CHARACTERS:
+                raise ValueError(f"fading={checks.shown(value)} is too long; {_FORMS}")
+            return _from_text(notation.tidy(value).lower())
+        if not (hasattr(value, "ppf") and hasattr(value, "support")):
+            raise TypeError(f"fading={checks.shown(value)} is of the wrong type; {_FORMS}")
+        return _tabulate(value, _scipy_name(value))
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(re.sub("^fading=", f"{name}=", str(error))) from None
 
 
 @lru_cache(maxsize=64)
@@ -108,7 +129,8 @@ def _from_scipy_text(text: str, stats: Any) -> Fading:
         keys = {key.lower(): key for key in _argument_names(family)}
         shapes = set(list(keys)[: family.numargs])
         if shapes <= set(arguments) <= set(keys) and None not in arguments.values():
-            return as_fading(family(**{keys[key]: value for key, value in arguments.items()}))
+            with np.errstate(all="ignore"), suppress(TypeError, ArithmeticError, RuntimeError):
+                return as_fading(family(**{keys[key]: value for key, value in arguments.items()}))
     raise ValueError(
         f"fading={checks.shown(text)} needs a distribution of scipy.stats and its parameters "
         "by name, as in 'scipy gamma a=2'"

@@ -2,6 +2,8 @@
 
 import codecs
 import os
+import re
+import time
 import uuid
 from pathlib import Path
 
@@ -10,6 +12,8 @@ from irsa.model import checks
 PathLike = str | os.PathLike[str]
 
 MAX_BYTES = 1_000_000
+RETRIES = (0.01, 0.05, 0.2, 0.5, 1, 2)  # seconds
+_FORMULA = re.compile(r"'*\s*[=+\-@]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,12 +28,16 @@ def as_path(name: str, path: PathLike) -> Path:
     return Path(os.path.expanduser(path))
 
 
+class TooLargeError(ValueError):
+    """A file is over the limit for its kind."""
+
+
 def read_text(path: PathLike, limit: int = MAX_BYTES) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or else Windows-1252, with plain line ends."""
     with as_path("path", path).open("rb") as file:
         raw = file.read(limit + 1)
     if len(raw) > limit:
-        raise ValueError(f"{path} is too large; the limit is {limit} bytes")
+        raise TooLargeError(f"{path} is too large; the limit is {limit} bytes")
     encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
     if not encodings and raw.count(0) > len(raw) // 4:
         encodings = ["utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"]
@@ -53,9 +61,33 @@ def write(path: PathLike, content: str | bytes) -> None:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(target)
+        _replace(partial, target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from error
     finally:
         if partial.exists():
             partial.unlink()
+
+
+def _replace(partial: Path, target: Path) -> None:
+    """Windows refuses while another program has the file open, often only for a moment."""
+    for pause in RETRIES:
+        try:
+            return os.replace(partial, target)
+        except PermissionError:
+            time.sleep(pause)
+    try:
+        os.replace(partial, target)
+    except PermissionError as error:
+        reason = "Cannot be replaced, and is unchanged; close any program that has it open"
+        raise PermissionError(error.errno, reason) from error
+
+
+def as_cell(text: str) -> str:
+    """Text for a CSV file, with a leading ' where a spreadsheet would run it as a formula."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def from_cell(text: str) -> str:
+    """The text that `as_cell` was given."""
+    return text.removeprefix("'") if _FORMULA.match(text) else text

@@ -1,0 +1,89 @@
+"""How frames are filled and decoded, whatever the scheme and the channel."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from irsa.model import checks, parameters
+from irsa.model.parameters import declare
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `simulate` that are part of the system, and the seed."""
+
+    slots: int = declare(200, "frame length", limits=(1, checks.MAX_SLOTS), whole=True)
+    max_iterations: int | None = declare(
+        20,
+        "cap on the receiver's iterations, or none; see schedule",
+        limits=(1, 10**9),
+        whole=True,
+        optional=True,
+        caption="iteration cap {}".format,
+    )
+    arrivals: str = declare(
+        "fixed",
+        "number of users in a frame",
+        choices=("fixed", "poisson"),
+        caption=lambda law: "Poisson arrivals" * (law == "poisson"),
+    )
+    seed: int = declare(0, "fixes everything random", limits=(0, checks.MAX_SEED), whole=True)
+    schedule: str = declare(
+        "sequential",
+        "an iteration is the paper's pass through the slots, or the round of most other work",
+        choices=("sequential", "parallel"),
+        caption=lambda order: "parallel rounds" * (order == "parallel"),
+        version=2,
+    )
+    population: int | None = declare(
+        None,
+        "terminals, each active with the same probability",
+        limits=(1, 10**12),
+        whole=True,
+        caption="{} terminals".format,
+        version=2,
+    )
+
+    def __post_init__(self) -> None:
+        parameters.check_all(self)
+        if self.population and self.arrivals != "fixed":
+            raise ValueError(
+                f"population={self.population} makes the number of users binomial, and "
+                f"arrivals={self.arrivals!r} makes it Poisson; give one of the two"
+            )
+
+    @classmethod
+    def given(cls, slots: int, cap: int | None, seed: int, others: Mapping[str, Any]) -> Self:
+        """The settings of a function that takes the rest as keywords."""
+        allowed = [
+            n for n in parameters.declared(Settings) if n not in ("slots", "max_iterations", "seed")
+        ]
+        for name in others.keys() - set(allowed):
+            raise TypeError(f"{name} is not an argument; {checks.suggestion(name, allowed)}")
+        return cls(slots, cap, seed=seed, **others)
+
+    def users(self, load: float) -> int:
+        """The number of users m in a frame, or its mean: `round(load * slots)`."""
+        users = round(checks.number("load", load, 0, checks.MAX_LOAD) * self.slots)
+        if users == 0:
+            raise ValueError(
+                f"load={load} rounds to no users in {self.slots} slots; "
+                f"give at least {1 / self.slots:.3g}"
+            )
+        if self.population and users > self.population:
+            raise ValueError(
+                f"load={load} needs {users} users, and population={self.population} has fewer; "
+                f"give loads up to {self.population / self.slots:.6g}, or more terminals"
+            )
+        return users
+
+    @property
+    def top_load(self) -> float:
+        """The highest load that can be offered."""
+        return min((self.population or float("inf")) / self.slots, checks.MAX_LOAD)
+
+
+def caption(values: Mapping[str, Any]) -> list[str]:
+    """The words for a curve's settings, other than its frame length."""
+    uncapped = ["no iteration cap"] * (values["max_iterations"] is None)
+    return uncapped + parameters.captions(Settings, values)
