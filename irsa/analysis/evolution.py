@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
+from irsa.analysis.capture import check_analysable
 from irsa.analysis.slot import Update, crowding, update_of
 from irsa.model import checks
-from irsa.model.channels import Channel, check_channel
+from irsa.model.channels import Channel
 from irsa.model.checks import Floats
 from irsa.model.distribution import DegreeDistribution
+from irsa.model.progress import tick, waiting
 
 _GRID = np.linspace(0, 1, 384)
 _ZOOM = np.linspace(0, 1, 33)
@@ -27,11 +29,11 @@ class Trajectory(NamedTuple):
 
 
 def _checked_update(dist: DegreeDistribution, channel: Channel) -> Update:
-    checks.instance("dist", dist, DegreeDistribution)
-    check_channel(channel)
+    check_analysable(channel, dist)
     return update_of(channel)
 
 
+@waiting("Density evolution")
 def density_evolution(
     dist: DegreeDistribution, channel: Channel, load: float, iterations: int = 100
 ) -> Trajectory:
@@ -45,6 +47,7 @@ def density_evolution(
     replicas = checks.number("load", load, 0, checks.MAX_LOAD) * dist.mean_degree
     q, p = np.ones((2, checks.count("iterations", iterations, 0, 10**6) + 1))
     for i in range(len(q)):
+        tick()
         if i:
             q[i] = min(dist.derivative(p[i - 1]) / dist.mean_degree, 1.0)
         p[i] = update(replicas * q[i], replicas * (1 - q[i]))
@@ -70,6 +73,7 @@ def _peaks(function: Callable[[Floats], Floats], low: float, high: float) -> tup
 
 def _limit(dist: DegreeDistribution, update: Update, load: float) -> float:
     """p_∞: the recursion falls from above, so it stops at the largest fixed point."""
+    tick()
     replicas = load * dist.mean_degree
     if replicas < 1e-200:
         return float(update(0.0))
@@ -85,7 +89,9 @@ def _limit(dist: DegreeDistribution, update: Update, load: float) -> float:
     if len(stuck) == 0:  # the fixed point lies below the grid, where the recursion contracts
         live = x[0]
         for _ in range(100):
-            live = load * dist.derivative(float(failure(live)))
+            live, before = load * dist.derivative(float(failure(live))), live
+            if live == before:
+                break
         return float(failure(live))
     low, high = x[stuck[-1]], x[min(stuck[-1] + 1, len(x) - 1)]
     if growth(low) * growth(high) < 0:
@@ -95,6 +101,7 @@ def _limit(dist: DegreeDistribution, update: Update, load: float) -> float:
     return float(failure(low))
 
 
+@waiting("Asymptotic loss")
 def asymptotic_plr(dist: DegreeDistribution, channel: Channel, load: ArrayLike) -> Any:
     """The packet loss rate Λ(p_∞) in endless frames, at a `load` G or an array of loads.
 
@@ -113,6 +120,7 @@ def tolerable_failure(dist: DegreeDistribution, target_plr: float) -> float:
     return brentq(lambda p: dist(p) - target_plr, 0.0, 1.0, xtol=1e-30, rtol=1e-13, maxiter=500)
 
 
+@waiting("Threshold")
 def threshold(dist: DegreeDistribution, channel: Channel, target_plr: float = 1e-2) -> float:
     """G*, in packets per slot: the load up to which the asymptotic PLR is below the target.
 
@@ -147,6 +155,7 @@ def threshold(dist: DegreeDistribution, channel: Channel, target_plr: float = 1e
     return low
 
 
+@waiting("Bound")
 def threshold_bound(
     channel: Channel, mean_degree: float | None = None, target_plr: float = 1e-2
 ) -> float:
@@ -160,7 +169,7 @@ def threshold_bound(
     >>> round(threshold_bound(CollisionChannel(), mean_degree=3, target_plr=1e-9), 4)
     0.9405
     """
-    check_channel(channel)
+    check_analysable(channel)
     update, delivered = update_of(channel), 1 - checks.target(target_plr)
 
     def area(low: float, high: float) -> float:

@@ -1,27 +1,30 @@
 """The slot update g: all that a channel tells density evolution."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
-from scipy.special import gammainc, gammaln, xlogy
+from scipy.special import gammainc, gammaln
 
 from irsa.analysis import sampling
+from irsa.analysis.capture import by_step, check_analysable
 from irsa.model import checks
 from irsa.model.channels import (
     CaptureChannel,
     Channel,
     CollisionChannel,
-    check_channel,
     has_closed_form,
 )
+from irsa.model.progress import tick, waiting
 
 Update = Callable[..., Any]
+ENDLESS = 80  # colliders, among which the closed form decodes less than 1e-23 of the time
 
 
+@waiting("Slot update")
 def slot_update(channel: Channel, live: ArrayLike, cancelled: ArrayLike = 0.0) -> Any:
     """g(x): the probability that a slot fails to decode a replica. The paper's f_s(q) is g(G·d̄·q).
 
@@ -33,7 +36,7 @@ def slot_update(channel: Channel, live: ArrayLike, cancelled: ArrayLike = 0.0) -
     >>> round(float(slot_update(CaptureChannel(20, 3), live=0.0)), 4)
     0.0198
     """
-    check_channel(channel)
+    check_analysable(channel)
     return update_of(channel)(
         checks.array("live", live, 0, 10**6), checks.array("cancelled", cancelled, 0, 10**6)
     )
@@ -44,11 +47,18 @@ def update_of(channel: Channel) -> Update:
     """`slot_update` for one channel, without the checks."""
     if isinstance(channel, CollisionChannel):
         return lambda live, cancelled=0.0: gammainc(channel.capacity, live)
-    return _closed_form(channel) if has_closed_form(channel) else _from_table(channel)
+    if not has_closed_form(channel):
+        return _from_table(partial(sampling.failures, channel))
+    if (channel.max_colliders or ENDLESS) >= ENDLESS:
+        return _closed_form(channel)
+    crowds = range(1, (channel.max_colliders or 0) + 1)
+    table = np.array([[1 - by_step(channel, replicas).sum()] for replicas in crowds])
+    table[0] = -np.expm1(-channel.capture / channel.snr)
+    return _from_table(lambda *_: table)
 
 
 def _closed_form(channel: CaptureChannel) -> Update:
-    """Eq. final_p. Its terms die so fast that 20 reach machine precision for any x."""
+    """The paper's closed form. Its terms die so fast that 20 reach machine precision for any x."""
     earlier = np.arange(20.0)  # t − 1
     z = (1 + channel.capture) ** (earlier + 1)
     constant = -earlier / 2 * np.log(z) - (z - 1) / channel.snr
@@ -64,20 +74,24 @@ def _closed_form(channel: CaptureChannel) -> Update:
     return update
 
 
-def _poisson(mean: Any, size: int) -> Any:
+def poisson(mean: Any, size: int) -> Any:
+    """The Poisson probabilities of 0, …, `size` − 1, along a new last axis."""
     counts, mean = np.arange(size), np.asarray(mean)[..., None]
-    return np.exp(xlogy(counts, mean) - mean - gammaln(counts + 1))
+    logs = counts * np.log(np.maximum(mean, 1e-300)) - mean - gammaln(counts + 1)
+    return np.exp(np.maximum(logs, -300)) * (logs > -300)  # products of specks are very slow
 
 
-def _from_table(channel: CaptureChannel) -> Update:
-    """Eq. p_i_1, with the number of cancelled replicas as a second Poisson variable."""
+def _from_table(failures: Callable[[float, float], Any]) -> Update:
+    """Average 1 − D over the Poisson numbers of live rivals and of cancelled replicas."""
 
     def update(live: Any, cancelled: Any = 0.0) -> Any:
-        table = sampling.failures(channel, np.max(live, initial=0), np.max(cancelled, initial=0))
+        tick()
+        most = np.max(live, initial=0), np.max(cancelled, initial=0)
+        table = failures(*most)[: sampling.reach(most[0]) + 20, : sampling.reach(most[1]) + 20]
         rows, columns = table.shape
-        failure = _poisson(live, rows) @ table
-        if channel.residual:
-            failure = failure * _poisson(cancelled, columns)
+        failure = poisson(live, rows) @ table
+        if columns > 1:
+            failure = failure * poisson(cancelled, columns)
         return np.minimum(failure.sum(axis=-1) + gammainc(rows, live), 1.0)
 
     return update
