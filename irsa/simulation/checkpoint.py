@@ -7,9 +7,10 @@ from typing import Any
 
 from irsa.model import checks, files
 from irsa.simulation.counts import Counts
+from irsa.simulation.curve_file import VERSIONS, usual, version_for
 
 FORMAT = "irsa checkpoint"
-VERSION = 1  # also stands for the random streams: other draws need another version
+MAX_BYTES = 10**7
 SECONDS_BETWEEN_SAVES = 0.5
 
 
@@ -35,17 +36,28 @@ class Checkpoint:
             return None
         damaged = self._refusal("is damaged, or is no checkpoint; delete it or give another path")
         try:
-            content = json.loads(files.read_text(self.path, limit=10**7))
+            content = json.loads(files.read_text(self.path, limit=MAX_BYTES))
             checksum, version = content.pop("sha256"), content["version"]
             intact = content["format"] == FORMAT and checksum == _checksum(content)
+        except files.TooLargeError:
+            raise self._refusal(f"is too large; the limit is {MAX_BYTES} bytes") from None
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             raise damaged from None
-        if version != VERSION:
-            raise self._refusal(f"has format version {version}; this irsa reads version {VERSION}")
+        if version not in VERSIONS:
+            raise self._refusal(
+                f"has format version {version}; this irsa reads 1 to {VERSIONS[-1]}"
+            )
         if not intact:
             raise damaged
-        for name, ours in self.parameters.items():
-            if (theirs := content["parameters"].get(name)) != ours:
+        for name in content["parameters"] | self.parameters:
+            theirs, ours = (
+                run.get(name, usual(name)) for run in (content["parameters"], self.parameters)
+            )
+            if theirs != ours and name == "place":
+                raise self._refusal(
+                    "was made with another place function; restore that one or give another path"
+                )
+            if theirs != ours:
                 raise self._refusal(
                     f"was made with {name}={checks.shown(theirs)}, not {checks.shown(ours)}; "
                     "repeat its parameters or give another path"
@@ -61,7 +73,7 @@ class Checkpoint:
         if due and counts != self._saved:
             content = {
                 "format": FORMAT,
-                "version": VERSION,
+                "version": version_for(self.parameters),  # it stands for the random streams too
                 "parameters": self.parameters,
                 "counts": [load._asdict() for load in counts],
             }

@@ -1,56 +1,22 @@
-"""The result of a simulation, and its CSV file."""
+"""The result of a simulation."""
 
-import csv
 import html
-import io
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from irsa.model import checks, files, notation
+from irsa.model import channels, checks, files, settings
 from irsa.model.checks import Floats
-from irsa.simulation.batch import ARRIVALS
+from irsa.simulation import curve_file, readings
 from irsa.simulation.counts import Counts
+from irsa.simulation.curve_file import POINTS
+from irsa.simulation.readings import Reading
 
-VERSION = 1
-
-
-def _whole(text: str) -> int:
-    if re.search(r"\.\d{3}$", text):  # 1.000 may be a thousand
-        raise ValueError(text)
-    return int(text) if text.isdigit() else checks.count("count", float(text), 0, checks.MAX_SEED)
-
-
-_POINTS: dict[str, Callable[[str], Any]] = {
-    "load": float,
-    "plr": float,
-    "plr_low": float,
-    "plr_high": float,
-    "frames": _whole,
-    "lost": _whole,
-    "converged": lambda text: bool(_whole(text)),
-}
-_PARAMETERS: dict[str, Callable[[str], Any]] = {
-    "distribution": str,
-    "channel": lambda text: checks.choice("channel", text, ("capture", "collision")),
-    "snr_db": float,
-    "capture_db": float,
-    "fading": str,
-    "residual": float,
-    "capacity": _whole,
-    "slots": _whole,
-    "max_iterations": _whole,
-    "arrivals": lambda text: checks.choice("arrivals", text, ARRIVALS),
-    "seed": _whole,
-    "precision": float,
-    "max_frames": _whole,
-}
-_THROUGHPUTS = ("throughput", "throughput_low", "throughput_high")
-_COLUMNS = (*list(_POINTS)[:4], *_THROUGHPUTS, *list(_POINTS)[4:])
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +49,7 @@ class Curve:
             (load, c.plr, *c.interval(), c.frames, c.lost, c.is_within(parameters["precision"]))
             for load, c in points
         ]
-        columns = dict(zip(_POINTS, map(np.array, zip(*rows, strict=True)), strict=True))
+        columns = dict(zip(POINTS, map(np.array, zip(*rows, strict=True)), strict=True))
         return cls(**columns, parameters=parameters)
 
     @property
@@ -101,38 +67,63 @@ class Curve:
         """The upper end of the throughput's 95% interval."""
         return self.load * (1 - self.plr_low)
 
+    @property
+    def channel(self) -> channels.Channel:
+        """The channel on which it was simulated. A law of your own making cannot be rebuilt."""
+        return channels.from_values(self.parameters)
+
+    @property
+    def caption(self) -> str:
+        """The channel and the settings in words, but for the frame length."""
+        return ", ".join([self.channel.caption, *settings.caption(self.parameters)])
+
+    def peak(self) -> Reading:
+        """The highest throughput, in packets per slot, as `.value`, `.low` and `.high`.
+
+        If that is at the lowest or the highest load, the value is NaN and `.high` is infinite.
+        """
+        return readings.peak_throughput(self)
+
+    def load_at(self, target_plr: float) -> Reading:
+        """The load at which the PLR rises through a target, as `.value`, `.low` and `.high`.
+
+        If the loads do not bracket it, the value is NaN, and the open end is 0 or infinite.
+        """
+        return readings.load_at(self, checks.target(target_plr))
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Curve) and self.to_csv() == other.to_csv()
 
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        return {name: getattr(self, name) for name in curve_file.COLUMNS}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row per load, with the columns of `to_csv`."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns() | curve_file.cells(self.parameters))
+
+    @classmethod
+    def from_frame(cls, rows: "pd.DataFrame") -> Self:
+        """The curve whose rows these are, as `to_frame` or the study's data files give them."""
+        most = max(rows.get("frames", []), default=0)
+        usual = {"converged": False, "precision": np.nan, "max_frames": most}
+        whole = rows.assign(**{k: v for k, v in usual.items() if k not in rows})
+        points, parameters = curve_file.from_records(whole.to_dict("records"))
+        return cls(**points, parameters=parameters)
+
     def to_csv(self, path: files.PathLike | None = None) -> str:
         """One row per load, with every parameter. Writes it to `path`, if given, and returns it."""
-        # Unlike an empty cell, nan and inf are numbers to pandas, MATLAB and pgfplots.
-        settings = [
-            ("inf" if name == "max_iterations" else "nan") if value is None else value
-            for name, value in ((name, self.parameters[name]) for name in _PARAMETERS)
-        ]
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow([*_COLUMNS, *_PARAMETERS, "format_version"])
-        for point in zip(*((getattr(self, name) + 0).tolist() for name in _COLUMNS), strict=True):
-            writer.writerow([*point, *settings, VERSION])
+        text = curve_file.to_text(self._columns(), self.parameters)
         if path is not None:
-            files.write(path, text.getvalue())
-        return text.getvalue()
+            files.write(path, text)
+        return text
 
     @classmethod
     def read_csv(cls, path: files.PathLike) -> Self:
         """Read a file that `to_csv` wrote, also after a spreadsheet has saved it again."""
-        rows = _read_rows(path)
-        columns = {}
-        for name, convert in (_POINTS | _PARAMETERS).items():
-            columns[name] = [_cell(path, line, name, row[name], convert) for line, row in rows]
-            if name in _PARAMETERS and len(set(columns[name])) > 1:
-                raise ValueError(f"{path} has several values of {name}; a file holds one curve")
-        return cls(
-            **{name: np.array(columns[name]) for name in _POINTS},
-            parameters={name: columns[name][0] for name in _PARAMETERS},
-        )
+        points, parameters = curve_file.read(path)
+        return cls(**points, parameters=parameters)
 
     def plot(self, ax: Any = None, quantity: str = "plr", **style: Any) -> Any:
         """Draw "plr" or "throughput" with its interval on Matplotlib axes, and return them.
@@ -181,38 +172,3 @@ class Curve:
             f"<table><thead><tr><th>{'</th><th>'.join(head)}</th></tr></thead>"
             f"<tbody>{body}</tbody></table><small>{html.escape(caption)}</small>"
         )
-
-
-def _read_rows(path: files.PathLike) -> list[tuple[int, dict[str, str]]]:
-    """The rows below the header, each with its line number."""
-    lines = files.read_text(path, limit=500 * files.MAX_BYTES).split("\n")
-    start = next((i for i, line in enumerate(lines) if "plr_low" in line.lower()), 0)
-    delimiter = max(",;\t|", key=lines[start].count)
-    names = [name.lower() for name in notation.split_cells(lines[start], delimiter)]
-    if missing := [n for n in (*_POINTS, *_PARAMETERS, "format_version") if n not in names]:
-        raise ValueError(f"{path} has no column {missing[0]}; give a file that Curve.to_csv wrote")
-    rows = []
-    for number, line in enumerate(lines[start + 1 :], start + 2):
-        if any(cells := notation.split_cells(line, delimiter)):
-            row = dict(zip(names, cells + [""] * len(names), strict=False))
-            if notation.parse_number(row["format_version"]) != VERSION:
-                raise ValueError(
-                    f"{path}, line {number} is cut short or has format_version "
-                    f"{row['format_version']!r}; this irsa reads version {VERSION}"
-                )
-            rows.append((number, row))
-    if not rows:
-        raise ValueError(f"{path} has no rows; give a file that Curve.to_csv wrote")
-    return rows
-
-
-def _cell(path: Any, line: int, name: str, text: str, convert: Callable[[str], Any]) -> Any:
-    if name in _PARAMETERS and text.lower() in ("", "nan", "inf"):
-        return None
-    try:
-        value = convert(text if convert is str else text.replace(",", "."))
-        if convert is float and not np.isfinite(value):
-            raise ValueError
-    except ValueError:
-        raise ValueError(f"{path}, line {line}: {name}={text!r} is not a valid value") from None
-    return value
