@@ -1,0 +1,1 @@
+"""Finding the best distribution, for endless frames and for real ones."""
