@@ -1,21 +1,30 @@
 """Irregular repetition slotted ALOHA (IRSA) over fading channels with capture.
 
-The names in `__all__` are the public API. The subpackages serve the notebooks and may change.
+The public API is the names in `__all__`, with those of `irsa.paper`, `irsa.plot` and `irsa.labs`.
+The other subpackages may change.
 """
 
+import sys
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from irsa import _moved, paper
 from irsa.analysis.capture import decoding_probability, ordered_probability
 from irsa.analysis.evolution import asymptotic_plr, density_evolution, threshold, threshold_bound
-from irsa.analysis.optimiser import optimize
+from irsa.analysis.finite_length import finite_length_plr
 from irsa.analysis.slot import slot_update
+from irsa.design.endless import optimize
+from irsa.design.frames import optimize_frame
 from irsa.model.channels import CaptureChannel, CollisionChannel
 from irsa.model.distribution import DegreeDistribution
 from irsa.model.frame import Frame
 from irsa.model.receiver import decode
+from irsa.model.scheme import Scheme
 from irsa.simulation.curve import Curve
+from irsa.simulation.frames import frame_losses, outcomes
 from irsa.simulation.runner import simulate
-from irsa.simulation.search import optimize_frame
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "CaptureChannel",
@@ -23,15 +32,32 @@ __all__ = [
     "Curve",
     "DegreeDistribution",
     "Frame",
+    "Scheme",
     "asymptotic_plr",
     "decode",
     "decoding_probability",
     "density_evolution",
+    "finite_length_plr",
+    "frame_losses",
     "optimize",
     "optimize_frame",
     "ordered_probability",
+    "outcomes",
+    "paper",
+    "plot",
     "simulate",
     "slot_update",
     "threshold",
     "threshold_bound",
 ]
+
+sys.meta_path.append(_moved.Finder())
+
+if TYPE_CHECKING:
+    from irsa import plot
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name in ("plot", "labs"):  # they load Matplotlib
+            return import_module(f"irsa.{name}")
+        raise AttributeError(f"module 'irsa' has no attribute {name!r}")

@@ -1,1 +1,0 @@
-"""Layout code for the notebooks and labs: plots, diagrams and tables."""
