@@ -27,6 +27,6 @@ def executor_at(scheduler: str | None) -> Iterator[dict[str, Any]]:
     with client:
         # A cluster whose jobs are still queued has no threads yet.
         yield {
-            "executor": client.get_executor(),
+            "executor": client.get_executor(pure=False),
             "workers": sum(client.nthreads().values()) or None,
         }

@@ -5,14 +5,14 @@ import io
 import math
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 from matplotlib.image import imread
 
-from irsa.study.results import result_names
+from irsa.study.ledger import result_names
 
 UNCOMPARED = {"data/versions.json", "data/README.md"}
 RELATIVE = 1e-5
@@ -23,10 +23,13 @@ SHADE = 0.25  # of full scale: more than shifted anti-aliasing changes a pixel
 _NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)")
 
 
-def differences(committed: Path, fresh: Path) -> list[str]:
-    """One line for each file of data/ and figures/ that differs, with the first value that does."""
+def differences(committed: Path, fresh: Path, made: Collection[str] | None = None) -> list[str]:
+    """One line for each file of data/ and figures/ that differs, with the first value that does.
+
+    Of the `fresh` folder, only what was `made` there counts.
+    """
     found = []
-    for name in sorted({*result_names(committed), *result_names(fresh)} - UNCOMPARED):
+    for name in sorted({*result_names(committed), *(made or result_names(fresh))} - UNCOMPARED):
         old, new = committed / name, fresh / name
         if not old.exists() or not new.exists():
             found.append(f"{name}: {'no longer made' if old.exists() else 'not committed'}")
@@ -78,13 +81,21 @@ def _pixels(old: Path, new: Path) -> Iterator[str]:
 def _drawing(old: Path, new: Path) -> Iterator[str]:
     for a, b in zip_longest(_commands(old), _commands(new), fillvalue=""):
         if not _agree(a, b, POINTS):
-            yield f"committed drawing has {a!r}, recomputed {b!r}"
+            yield f"committed drawing has {a[:40]!a}, recomputed {b[:40]!a}"
 
 
 def _commands(path: Path) -> list[str]:
-    """A PDF's drawing commands, unpacked: builds of zlib pack the same ones differently."""
+    """What a PDF draws: its pages and the shapes and images on them, but not its fonts' files."""
     content = path.read_bytes()
     if not content.rstrip().endswith(b"%%EOF"):
         raise ValueError("it does not end as a PDF does")
-    streams = re.findall(rb"/FlateDecode.*?stream\n(.*?)\nendstream", content, re.DOTALL)
-    return b"\n".join(map(zlib.decompress, streams)).decode("latin-1").split()
+    pages, words = re.findall(rb"/Contents (\d+) 0 R", content), []
+    objects = rb"(?s)\n(\d+) 0 obj\n((?:(?!endobj).)*?)stream\n(.*?)\nendstream"
+    for number, head, packed in re.findall(objects, content):
+        if b"/Subtype /Image" in head:
+            words.append(f"image-{zlib.crc32(zlib.decompress(packed)):x}")
+        elif number in pages or b"/Subtype /Form" in head:
+            words += zlib.decompress(packed).decode("latin-1").split()
+    if not words:
+        raise ValueError("it draws nothing")
+    return words

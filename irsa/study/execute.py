@@ -12,7 +12,7 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
 
 from irsa.model import checks, files
-from irsa.study.notebook import NotebookError, parameters_of
+from irsa.study.notebook import Notebook, NotebookError
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
@@ -34,15 +34,19 @@ def kill_kernels() -> None:
             process.kill()
 
 
-def execute(notebook: Path, copy: Path, parameters: Mapping[str, Any], timeout: int) -> None:
-    """Run a notebook through papermill, giving each cell `timeout` seconds; save it as `copy`."""
-    known = parameters_of(notebook)
+def execute(
+    notebook: Notebook, copy: Path, parameters: Mapping[str, Any], timeout: int, note: str = ""
+) -> None:
+    """Run a notebook through papermill, giving each cell `timeout` seconds; save it as `copy`.
+
+    There, a `note` heads each passage of prose that is tagged `paper-only`.
+    """
     for name in parameters:  # papermill would only warn, and run the defaults
-        checks.choice(f"parameter of {notebook.name}", name, known)
+        checks.choice(f"parameter of {notebook.name}", name, notebook.parameters)
     copy.parent.mkdir(parents=True, exist_ok=True)
     try:
         result = papermill.execute_notebook(
-            nbformat.read(notebook, as_version=4),
+            nbformat.reads(notebook.content.decode(), as_version=4),
             str(copy.resolve()).replace("{", "{{").replace("}", "}}"),  # it is used as a template
             dict(parameters),
             kernel_name="python3",
@@ -52,7 +56,7 @@ def execute(notebook: Path, copy: Path, parameters: Mapping[str, Any], timeout: 
             resources={"metadata": {"path": str(copy.parent)}},  # cwd= would move every thread
             execution_timeout=timeout,
             request_save_on_cell_execute=False,
-            progress_bar=sys.stderr.isatty() and {"leave": False, "desc": notebook.stem},
+            progress_bar=sys.stderr.isatty() and {"leave": False, "desc": notebook.path.stem},
         )
     except papermill.PapermillExecutionError as error:
         reason = " ".join(f"{error.ename}: {error.evalue}".split()).rstrip(":")
@@ -63,10 +67,10 @@ def execute(notebook: Path, copy: Path, parameters: Mapping[str, Any], timeout: 
         raise NotebookError(f"{notebook.name} spent over {timeout} s in one cell") from None
     except DeadKernelError:
         raise NotebookError(f"the kernel of {notebook.name} died; is memory short?") from None
-    files.write(copy, nbformat.writes(_for_readers(result)) + "\n")
+    files.write(copy, nbformat.writes(_for_readers(result, note)) + "\n")
 
 
-def _for_readers(notebook: Any) -> Any:
+def _for_readers(notebook: Any, note: str) -> Any:
     """Drop timings, paths and dead widgets, so that each lab shows its static picture."""
     notebook.metadata = {
         "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
@@ -75,6 +79,8 @@ def _for_readers(notebook: Any) -> Any:
     for cell in notebook.cells:
         kept = {key: value for key, value in cell.metadata.items() if value}
         cell.metadata = {key: kept[key] for key in kept if key not in ("papermill", "execution")}
+        if note and "paper-only" in cell.metadata.get("tags", []):
+            cell.source = f"> *{note}*\n\n{cell.source}"
         for output in cell.get("outputs", []):
             output.get("data", {}).pop(WIDGET, None)
     return notebook

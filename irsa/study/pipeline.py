@@ -4,28 +4,27 @@ import json
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from pathlib import Path
 
 from tqdm import tqdm
 
-from irsa.model import files
-from irsa.simulation.runner import cores
-from irsa.study import paper
+from irsa.model import checks
+from irsa.simulation.workers import cores
 from irsa.study.cluster import executor_at
-from irsa.study.results import holds_committed_results
+from irsa.study.ledger import Ledger, holds_committed_results
+from irsa.study.notebook import Notebook, NotebookError, notebooks
 from irsa.study.scenario import Scenario
 from irsa.study.settings import scenario_text
-from irsa.study.stage import Stage, read_json, versions
+from irsa.study.stage import Stage, versions
 
-REPORT = "07_reproduction_report"
-
-
-def notebooks() -> list[Path]:
-    """The compendium, in reading order."""
-    return sorted((paper.HOME / "notebooks").glob("[0-9][0-9]_*.ipynb"))
+RECORD, SPARE_RECORD, VERSIONS = (
+    "data/scenario.yaml",
+    "data/scenario.used.yaml",
+    "data/versions.json",
+)
 
 
 def tell(message: str) -> None:
@@ -34,9 +33,17 @@ def tell(message: str) -> None:
 
 
 def reproduce(
-    scenario: Scenario, out: Path, scheduler: str | None = None, force: bool = False
+    scenario: Scenario,
+    out: Path,
+    scheduler: str | None = None,
+    force: bool = False,
+    wanted: Collection[str] = (),
+    source: Path | None = None,
 ) -> None:
-    """Bring `out`/data and `out`/figures up to date with a scenario."""
+    """Bring `out`/data and `out`/figures up to date with a scenario, or just the `wanted` files.
+
+    `source` is the file that the scenario came from, which is never written.
+    """
     scenario.check_frames()
     changes = ", ".join(f"{name}={value}" for name, value in scenario.changes().items())
     if changes and holds_committed_results(out):
@@ -44,31 +51,106 @@ def reproduce(
             f"{out} holds the committed results, and {changes} is another scenario; "
             "give another folder, such as build/mine"
         )
+    every, left_out = plan(scenario, out / "build", scheduler)
+    stages = _needed(every, left_out, wanted) if wanted else every
+    _name_unused(scenario, scheduler, stages)
     if scheduler:
         with executor_at(scheduler):  # a wrong address should fail now
             pass
     with locked(out / "build"):
-        stages: list[Stage] = []
-        for notebook in notebooks():
-            if scenario.is_paper or notebook.stem != REPORT:
-                stages.append(Stage(notebook, scenario, out / "build", scheduler, earlier=stages))
-            else:
-                (out / "build" / "notebooks" / notebook.name).unlink(missing_ok=True)
+        ledger, record = Ledger(out), RECORD
+        if source and source.resolve() == (out / RECORD).resolve():
+            record = SPARE_RECORD
+            (ledger.record / RECORD).unlink(missing_ok=True)  # from now on it is the user's
+            tell(f"{source} is your input, so the parameters used are recorded in {out / record}.")
         if ran := force or any(stage.is_stale() for stage in stages):
+            names = [name for stage in stages if stage.declared for name in stage.declared.writes]
+            if blocked := _foreign(ledger, [*names, record]):
+                checks.warn(f"{ledger.refusal(blocked)}, before the results are ready")
             _run(stages, force)
-        content = {name: data for stage in stages for name, data in stage.results().items()} | {
-            "data/scenario.yaml": scenario_text(scenario).encode(),
-            "data/versions.json": (json.dumps(versions(), indent=2) + "\n").encode(),
-        }
-        changed = _publish(content, out)
-    if not scenario.is_paper:
-        tell(f"{REPORT} is left out: it judges the paper only at the paper's parameters.")
+        edited = [
+            s.notebook.name for s in stages if Notebook(s.notebook.path).cells != s.notebook.cells
+        ]
+        content = {name: data for stage in stages for name, data in stage.results().items()}
+        content[record] = scenario_text(scenario).encode()
+        content[VERSIONS] = (json.dumps(versions(), indent=2) + "\n").encode()
+        # Files of other notebooks may stay, unless they are of another scenario.
+        same = holds_committed_results(out) or ledger.holds(record, content[record])
+        changed = _publish(content, ledger, tidy=not (wanted and same))
+    for stage, reason in left_out.items() if not wanted else ():
+        stage.copy.unlink(missing_ok=True)
+        tell(f"{stage.name} is left out: {reason}.")
+    if edited:
+        checks.warn(f"{', '.join(edited)} changed during the run; run again to take that in")
     where = f"{out / 'data'} and {out / 'figures'}" + (f" ({changes})" if changes else "")
     tell(
         f"Results are in {where}."
         if ran or changed
         else f"Nothing to be done: {where} are up to date."
     )
+
+
+def plan(
+    scenario: Scenario, build: Path, scheduler: str | None
+) -> tuple[list[Stage], dict[Stage, str]]:
+    """The stages, each after those that it reads from; and those left out, with the reason."""
+    found = [Stage(path, scenario, build, scheduler) for path in notebooks()]
+    writers: dict[str, Stage] = {}
+    for stage in found:
+        for name in stage.declared.writes if stage.declared else ():
+            if writers.setdefault(name, stage) is not stage:
+                raise NotebookError(f"{writers[name].name} and {stage.name} both write {name}")
+    stages, left_out, waiting = [], {}, [stage for stage in found if stage.declared]
+    for stage in waiting:
+        assert stage.declared
+        for name in stage.declared.reads - writers.keys():
+            raise NotebookError(f"{stage.name} reads {name}, which no notebook declares it writes")
+        stage.sources = [writers[name] for name in sorted(stage.declared.reads)]
+    while waiting:
+        ready = [stage for stage in waiting if not set(stage.sources) & set(waiting)]
+        if not ready:
+            raise NotebookError(f"{', '.join(s.name for s in waiting)} wait for one another")
+        stage = ready[0]
+        assert stage.declared
+        waiting.remove(stage)
+        if stage.declared.needs == "paper" and not scenario.is_paper:
+            left_out[stage] = "it judges the paper only at the paper's parameters"
+        elif stage.declared.needs == "analysis" and scenario.channel.shadowing:
+            left_out[stage] = "it needs density evolution, which does not cover shadowing"
+        elif absent := [source.name for source in stage.sources if source in left_out]:
+            left_out[stage] = f"it reads from {absent[0]}"
+        else:
+            stages.append(stage)
+    for stage in (stage for stage in found if not stage.declared):  # it may read anything
+        stage.sources = stages.copy()
+        stages.append(stage)
+    return stages, left_out
+
+
+def _needed(
+    stages: list[Stage], left_out: dict[Stage, str], wanted: Collection[str]
+) -> list[Stage]:
+    """The stages that make these files, and all that they read from."""
+    writers = {n: s for s in [*stages, *left_out] if s.declared for n in sorted(s.declared.writes)}
+    needed = set()
+    for name in {Path(name).as_posix() for name in wanted} - {RECORD, VERSIONS}:
+        if name not in writers:
+            raise ValueError(f"no notebook declares {name}; {checks.suggestion(name, writers)}")
+        if writers[name] in left_out:
+            raise ValueError(
+                f"{name} comes from {writers[name].name}, and {left_out[writers[name]]}"
+            )
+        needed.add(writers[name])
+    for stage in reversed(stages):
+        needed.update(stage.sources if stage in needed else ())
+    return [stage for stage in stages if stage in needed]
+
+
+def _name_unused(scenario: Scenario, scheduler: str | None, stages: list[Stage]) -> None:
+    given = scenario.changes() | ({"scheduler": scheduler} if scheduler else {})
+    used = {"quick"}.union(*(stage.uses | stage.where.keys() for stage in stages))
+    if unused := [f"{name}={checks.shown(given[name])}" for name in given if name not in used]:
+        checks.warn(f"{', '.join(unused)}: unused by the notebooks of this run")
 
 
 def _run(stages: list[Stage], force: bool) -> None:
@@ -98,17 +180,20 @@ def _run(stages: list[Stage], force: bool) -> None:
                 kill_kernels()
 
 
-def _publish(content: dict[str, bytes], out: Path) -> bool:
-    """Write what differs, and remove what an earlier scenario made and this one does not."""
-    record = out / "build" / "published.json"
-    for name in {*read_json(record), "data/claims.csv"} - content.keys():
-        (out / name).unlink(missing_ok=True)
-    changed = [n for n in content if not (out / n).exists() or (out / n).read_bytes() != content[n]]
-    if read_json(record) != list(content):
-        files.write(record, json.dumps(list(content)))
-    for name in changed:
-        files.write(out / name, content[name])
-    return bool(changed)
+def _foreign(ledger: Ledger, names: Collection[str]) -> list[str]:
+    """Those that are someone else's. A checkout's results are under version control instead."""
+    return [] if holds_committed_results(ledger.folder) else list(filter(ledger.is_foreign, names))
+
+
+def _publish(content: dict[str, bytes], ledger: Ledger, tidy: bool) -> bool:
+    """Write what differs. To `tidy` is to remove what an earlier run made and this one does not."""
+    if blocked := [n for n in _foreign(ledger, content) if not ledger.holds(n, content[n])]:
+        raise FileExistsError(f"{ledger.refusal(blocked)}; the results are kept for the next run")
+    for name in set(ledger.names()) - content.keys() if tidy else ():
+        if ledger.is_foreign(name):
+            checks.warn(f"{ledger.folder / name} was edited, so it stays; it is not of this run")
+        ledger.retire(name)
+    return sum(ledger.write(name, data) for name, data in content.items()) > 0
 
 
 @contextmanager

@@ -1,79 +1,87 @@
 """The parameters of a study, checked. The defaults are the paper's."""
 
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, make_dataclass, replace
 from typing import Any
 
-from irsa.analysis.optimiser import check_mean_degree
-from irsa.model import checks
+from irsa import paper
+from irsa.design.problem import Problem, check_mean_degree
+from irsa.model import channels, checks, coefficients
 from irsa.model.channels import CaptureChannel, Channel, CollisionChannel
 from irsa.model.distribution import DegreeDistribution, check_fits
-from irsa.simulation.batch import ARRIVALS
-from irsa.study import paper
+from irsa.model.parameters import Parameter, declared
+from irsa.model.settings import Settings
 
 SLOTS_SIMULATED = 40_000_000  # per curve, unless `frames` says otherwise
 QUICK = 25  # a quick study simulates this many times less
 MAX_SLOTS = 1_000_000
 MAX_ENTRIES = 20
 MAX_NAME = 60
+EFFORT = {"frames", "seed", "distributions", "mean_degrees", "quick"}  # leave the system as it is
+
+PARAMETERS = channels.PARAMETERS | {
+    "capacity": replace(channels.PARAMETERS["capacity"], default=None),
+    "target_plr": declared(Problem)["target_plr"],
+    "max_degree": replace(declared(Problem)["max_degree"], limits=(2, checks.MAX_DEGREE)),
+    **declared(Settings),
+    "slots": replace(declared(Settings)["slots"], limits=(2, MAX_SLOTS)),
+    "frames": Parameter(
+        None,
+        "frames per curve; none is 4e7 / slots in a study, and 10000 in irsa simulate",
+        limits=(1, checks.MAX_FRAMES),
+        whole=True,
+        name="frames",
+    ),
+}
+_Declared: Any = make_dataclass(
+    "_Declared", [(name, Any, each.default) for name, each in PARAMETERS.items()], frozen=True
+)
 
 
 @dataclass(frozen=True)
-class Scenario:
-    """docs/scenarios.md describes each field."""
+class Scenario(_Declared):
+    """The `PARAMETERS`, and three more that only a file can give. docs/scenarios.md lists all."""
 
-    snr_db: float = 20.0
-    capture_db: float = 3.0
-    fading: str = "rayleigh"
-    residual: float = 0.0
-    capacity: int | None = None
-    target_plr: float = 1e-2
-    max_degree: int = 16
-    slots: int = 200
-    max_iterations: int | None = 20
-    arrivals: str = "fixed"
-    frames: int | None = None
-    seed: int = 0
     distributions: Mapping[str, str] = field(default_factory=dict)
     mean_degrees: Sequence[float] = ()
     quick: bool = False
 
     def __post_init__(self) -> None:
-        checks.instance("fading", self.fading, str)
         checks.instance("quick", self.quick, bool)
-        capture = self.capture_channel
-        slots = checks.count("slots", self.slots, 2, MAX_SLOTS)
-        largest = checks.count("max_degree", self.max_degree, 2, checks.MAX_DEGREE)
-        frames = SLOTS_SIMULATED // slots if self.frames is None else self.frames
+        for name, each in PARAMETERS.items():
+            value = each.plain(each.check(getattr(self, name)))
+            if str(value).startswith("custom "):
+                raise TypeError(f"{name} is a law of your own, and a scenario holds only text")
+            object.__setattr__(self, name, value)
         means = _entries("mean_degrees", self.mean_degrees, Sequence)
-        checked = vars(capture) | {
-            "fading": str(capture.fading),
-            "capacity": getattr(self.channel, "capacity", None),
-            "target_plr": checks.target(self.target_plr),
-            "max_degree": largest,
-            "slots": slots,
-            "max_iterations": checks.cap(self.max_iterations),
-            "arrivals": checks.choice("arrivals", self.arrivals, ARRIVALS),
-            "frames": checks.count("frames", frames, 1, checks.MAX_FRAMES),
-            "seed": checks.seed(self.seed),
-            "distributions": {
-                _name(name): _polynomial(name, dist)
-                for name, dist in _entries("distributions", self.distributions, Mapping).items()
-            },
-            "mean_degrees": list(dict.fromkeys(check_mean_degree(m, largest) for m in means)),
+        named = _entries("distributions", self.distributions, Mapping)
+        checked = {
+            "frames": self.frames or SLOTS_SIMULATED // self.settings.slots,
+            "distributions": {_name(name): _polynomial(name, named[name]) for name in named},
+            "mean_degrees": list(
+                dict.fromkeys(check_mean_degree(m, self.max_degree) for m in means)
+            ),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
-    @property
-    def capture_channel(self) -> CaptureChannel:
-        """The channel that `snr_db`, `capture_db`, `fading` and `residual` describe."""
-        return CaptureChannel(self.snr_db, self.capture_db, self.fading, self.residual)
+    def values_of(self, kind: type) -> dict[str, Any]:
+        """The parameters that belong to this class."""
+        return {name: getattr(self, name) for name in declared(kind)}
 
     @property
     def channel(self) -> Channel:
         """The channel under study: the collision channel if there is a `capacity`."""
-        return self.capture_channel if self.capacity is None else CollisionChannel(self.capacity)
+        if self.capacity is not None:
+            return CollisionChannel(self.capacity)
+        unused: Any = {"capture_db": CaptureChannel.capture_db} if self.error_curve else {}
+        return CaptureChannel(**self.values_of(CaptureChannel) | unused)
+
+    @property
+    def settings(self) -> Settings:
+        """How its frames are filled and decoded."""
+        return Settings(**self.values_of(Settings))
 
     @property
     def rayleigh(self) -> CaptureChannel:
@@ -89,19 +97,24 @@ class Scenario:
     @property
     def is_paper(self) -> bool:
         """Whether the system is the paper's. Effort, seed and added designs may differ."""
-        free = {"frames", "seed", "distributions", "mean_degrees", "quick"}
-        return self.changes().keys() <= free
+        return self.changes().keys() <= EFFORT
+
+    @property
+    def unused(self) -> list[str]:
+        """The parameters that its channel has no use for."""
+        if self.capacity is not None:
+            return list(declared(CaptureChannel))
+        return ["capture_db"] * bool(self.error_curve)
 
     def frames_for(self, slots: int, share: float = 1.0) -> int:
         """The frames of this length that cost a `share` of one of the study's curves."""
-        frames = self.frames or 1
-        budget = frames * self.slots * share / (QUICK if self.quick else 1)
+        budget = self.frames * self.slots * share / (QUICK if self.quick else 1)
         # Fewer than 20 frames give next to no interval.
-        return min(max(round(budget / slots), min(frames, 20)), checks.MAX_FRAMES)
+        return min(max(round(budget / slots), min(self.frames, 20)), checks.MAX_FRAMES)
 
     def changes(self) -> dict[str, Any]:
         """The parameters that differ from the paper's."""
-        usual = vars(Scenario()) | {"frames": replace(self, frames=None).frames}
+        usual = vars(Scenario()) | {"frames": SLOTS_SIMULATED // self.slots}
         return {name: value for name, value in vars(self).items() if value != usual[name]}
 
     def check_frames(self) -> None:
@@ -113,7 +126,7 @@ class Scenario:
                 raise ValueError(f"distribution {checks.shown(name)}: {error}") from None
 
 
-KEYS = tuple(entry.name for entry in fields(Scenario))
+KEYS = (*PARAMETERS, "distributions", "mean_degrees", "quick")
 
 
 def _entries(name: str, value: Any, kind: type) -> Any:
@@ -124,21 +137,21 @@ def _entries(name: str, value: Any, kind: type) -> Any:
 
 
 def _name(name: Any) -> str:
-    checks.instance("a distribution's name", name, str)
-    if not (name.strip() and len(name) <= MAX_NAME and name.isprintable()):
-        raise ValueError(
-            f"{checks.shown(name)} cannot name a distribution; "
-            f"give 1 to {MAX_NAME} printable characters on one line"
-        )
-    if name in paper.table1():
+    if checks.name("a distribution", name, MAX_NAME) in paper.distributions():
         raise ValueError(f"{name} already names a distribution of Table I; choose another name")
     return name
 
 
 def _polynomial(name: str, dist: Any) -> str:
     try:
-        if isinstance(dist, Mapping):
-            return str(DegreeDistribution(dist))
-        return str(dist if isinstance(dist, DegreeDistribution) else DegreeDistribution.parse(dist))
+        with warnings.catch_warnings(record=True, action="always") as doubts:
+            coefficients.refuse_vector(dist)
+            if not isinstance(dist, DegreeDistribution):
+                dist = (
+                    DegreeDistribution if isinstance(dist, Mapping) else DegreeDistribution.parse
+                )(dist)
     except (TypeError, ValueError) as error:
         raise type(error)(f"distribution {checks.shown(name)}: {error}") from None
+    for doubt in doubts or ():
+        checks.warn(f"distribution {checks.shown(name)}: {doubt.message}")
+    return str(dist)

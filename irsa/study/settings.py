@@ -6,68 +6,61 @@ from typing import Any
 
 import yaml
 
-from irsa.model import checks, files, notation
-from irsa.study.scenario import KEYS, Scenario
+from irsa.model import channels, checks, error_curve, files, notation
+from irsa.model.parameters import NOTHING, read_number
+from irsa.study.scenario import KEYS, PARAMETERS, Scenario
 
 MAX_DEPTH = 4
-_NOTHING = ("none", "null", "~", "")
 _WORDS = {"true": True, "yes": True, "false": False, "no": False}
-_COUNTS = ("slots", "frames", "seed", "max_iterations", "max_degree", "capacity", "workers")
 
 
-def read_scenario(path: files.PathLike | None = None, **overrides: Any) -> Scenario:
+def read_scenario(
+    path: files.PathLike | None = None, *, is_study: bool = True, **overrides: Any
+) -> Scenario:
     """The scenario of a YAML file, if there is one, with `overrides` on top. Both may be text."""
     given: dict[str, Any] = {}
     if path is not None:
         text = files.read_text(path, limit=files.MAX_BYTES // 10)
         try:
-            given = _converted(_parse(text))
+            given = _converted(_parse(notation.unfenced(text)))
+            if error_curve.names_a_file(given.get("error_curve")):
+                beside = files.as_path("scenario", path).parent
+                given["error_curve"] = beside / files.as_path("error_curve", given["error_curve"])
             if not overrides:
-                return _scenario(given)
-        except (TypeError, ValueError) as error:
+                return _scenario(given, is_study)
+        except (TypeError, ValueError, OSError) as error:
             raise ValueError(f"{path}: {error}") from None
-    return _scenario(given | _converted(overrides))
+    return _scenario(given | _converted(overrides), is_study)
 
 
 def scenario_text(scenario: Scenario) -> str:
-    """YAML that `read_scenario` reads back as this scenario."""
-    return yaml.safe_dump(vars(scenario), sort_keys=False, allow_unicode=True, width=10**6)
+    """YAML that `read_scenario` reads back as this scenario, and that can be edited."""
+    changes = scenario.changes()
+    later = [name for name, each in PARAMETERS.items() if each.version > 1]
+    left_out = {*later, *scenario.unused} - changes.keys()
+    values = {name: value for name, value in vars(scenario).items() if name not in left_out}
+    values["frames"] = changes.get("frames")  # none, so that they go on following the slots
+    return yaml.safe_dump(values, sort_keys=False, allow_unicode=True, width=10**6)
 
 
-def number(name: str, text: Any) -> Any:
-    """The number in a text such as `1e-2`, `20 dB`, `0,5` or `200 000`.
-
-    >>> number("snr_db", "20 dB"), number("slots", "0200"), number("frames", "200 000")
-    (20, 200, 200000)
-    """
-    if not isinstance(text, str):
-        return text
-    plain = notation.tidy(text)
-    if name.endswith("_db"):
-        plain = re.sub(r"(?i) ?db$", "", plain)
-    if name in _COUNTS and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", plain):
-        raise ValueError(f"{name}={plain} is ambiguous; write the digits with no separator")
-    if re.fullmatch(r"[1-9]\d{0,2}(([ _']\d{3})+|(,\d{3}){2,})", plain):
-        plain = re.sub(r"\D", "", plain)
-    if re.fullmatch(r"[-+]?[0-9]{1,30}", plain):
-        return int(plain)  # exactly: a seed can have more digits than a float
-    plain = re.sub(r"^10 ?(?:\^|\*\*) ?[{(]?(-?\d+)[})]?$", r"1e\1", plain)
-    if (value := notation.parse_number(plain)) is None:
-        raise ValueError(
-            f"{name}={checks.shown(text)} is not a finite number; write it as 20 or 1e-2"
-        )
-    return value
-
-
-def _scenario(given: dict[str, Any]) -> Scenario:
+def _scenario(given: dict[str, Any], is_study: bool) -> Scenario:
     kind = given.pop("channel", None)
     if kind == "collision" and given.get("capacity") is None:
         given["capacity"] = 1
     if kind == "capture" and given.get("capacity") is not None:
         raise ValueError("capacity belongs to the collision channel; drop it, or channel: capture")
     scenario = Scenario(**given)
-    if scenario.capacity and (scenario.residual or scenario.fading != "rayleigh"):
-        raise ValueError("the collision channel has no fading or residual; drop them, or capacity")
+    unused = [name for name in scenario.unused if given.get(name) is not None]
+    if wrong := scenario.changes().keys() & (set(unused) - {"snr_db", "capture_db"}):
+        raise ValueError(
+            "the collision channel has no fading or residual, nor any other option of the capture "
+            f"channel; drop {' and '.join(sorted(wrong))}, or capacity"
+        )
+    if unused:
+        values = ", ".join(f"{name}={getattr(scenario, name)}" for name in unused)
+        reason = "on the collision channel" if scenario.capacity else "beside an error curve"
+        others = ", except by the notebooks that keep the paper's channel model" * is_study
+        checks.warn(f"{values}: unused {reason}{others}")
     return scenario
 
 
@@ -85,24 +78,26 @@ def _converted(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _value(key: str, value: Any) -> Any:
-    word = notation.tidy(value).lower() if isinstance(value, str) else None
-    if word == "" and key not in ("distributions", "mean_degrees"):
-        raise ValueError(f"{key} has no value; give one, or leave it out")
+    if key == "error_curve" and isinstance(value, dict):
+        return _numbers(value, "error_curve repeats an SINR", "sinr_db", "error probability")
+    if key in PARAMETERS:
+        return PARAMETERS[key].read(value)
+    word = notation.tidy(value).lower() if isinstance(value, str) else value
     if key == "distributions":
-        return {} if word in _NOTHING else _distributions(value)
+        return {} if word in (*NOTHING, "") else _distributions(value)
     if key == "mean_degrees":
-        means = [] if word in _NOTHING else value if isinstance(value, list) else [value]
-        return [number("mean_degree", mean) for mean in means]
-    if word is None or key == "fading":
-        return value
-    if key in ("channel", "arrivals"):
-        return checks.choice(key, word, ("capture", "collision")) if key == "channel" else word
-    if key == "quick":
-        return _WORDS[checks.choice(key, word, _WORDS)]
-    if key == "max_iterations" and word in ("inf", ".inf"):
-        return None
-    optional = key in ("max_iterations", "capacity", "frames")
-    return None if optional and word in _NOTHING else number(key, value)
+        means = [] if word in (*NOTHING, "") else value if isinstance(value, list) else [value]
+        return [read_number("mean_degree", mean) for mean in means]
+    if key == "channel":
+        return checks.choice(key, word, channels.KINDS)
+    return _WORDS[checks.choice(key, word, _WORDS)] if isinstance(value, str) else value
+
+
+def _numbers(table: dict[str, Any], repeated: str, key: str, value: str) -> dict[Any, Any]:
+    numbers = {read_number(key, each): read_number(value, table[each]) for each in table}
+    if len(numbers) < len(table):
+        raise ValueError(repeated)
+    return numbers
 
 
 def _distributions(named: Any) -> dict[str, Any]:
@@ -112,11 +107,12 @@ def _distributions(named: Any) -> dict[str, Any]:
             "give indented lines such as 'mine: 0.5x^2 + 0.5x^3'"
         )
     converted = dict(named)
-    for name, table in named.items():
-        if isinstance(table, dict):
-            converted[name] = {number("degree", d): number("probability", table[d]) for d in table}
-            if len(converted[name]) < len(table):
-                raise ValueError(f"distribution {checks.shown(name)} repeats a degree")
+    for name, given in named.items():
+        if isinstance(given, dict):
+            repeated = f"distribution {checks.shown(name)} repeats a degree"
+            converted[name] = _numbers(given, repeated, "degree", "probability")
+        elif isinstance(given, list):
+            converted[name] = [read_number("probability", share) for share in given]
     return converted
 
 

@@ -1,0 +1,79 @@
+"""The record of what was written to a folder. Nothing else there is replaced or deleted."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from irsa.model import files
+
+
+def digest(content: bytes) -> str:
+    """A file's hash."""
+    return hashlib.sha256(content).hexdigest()
+
+
+def result_names(folder: Path) -> list[str]:
+    """The files of data/ and figures/, by their names within `folder`."""
+    paths = [*folder.glob("data/[!.]*"), *folder.glob("figures/[!.]*")]
+    return sorted(path.relative_to(folder).as_posix() for path in paths if path.is_file())
+
+
+def holds_committed_results(folder: Path) -> bool:
+    """Whether writing a study to this folder would reach a checkout's own data or figures."""
+    homes = [(folder / part).resolve().parent for part in ("data", "figures")]
+    return any((home / "data" / "paper" / "table1.csv").exists() for home in homes)
+
+
+class Ledger:
+    """`build/published/NAME` holds the hash of NAME as written. tools/clean.py reads it too.
+
+    With one file for each entry, notebooks that run side by side need no lock.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.record = folder, folder / "build" / "published"
+        names = folder / "build" / "published.json"  # release 1.0 kept no hashes
+        with suppress(OSError, ValueError, TypeError):
+            for name in set(json.loads(names.read_bytes())) & set(result_names(folder)):
+                files.write(self.record / name, digest((folder / name).read_bytes()))
+            names.unlink()
+
+    def names(self) -> list[str]:
+        """All that is on record."""
+        paths = (path for path in self.record.rglob("*") if path.is_file())
+        return sorted(path.relative_to(self.record).as_posix() for path in paths)
+
+    def is_foreign(self, name: str) -> bool:
+        """Whether something stands there that was not written so."""
+        path, entry = self.folder / name, self.record / name
+        if not (path.is_file() and entry.is_file()):
+            return path.exists()
+        return digest(path.read_bytes()) not in entry.read_text("utf-8", "replace").split()
+
+    def holds(self, name: str, content: bytes) -> bool:
+        """Whether the file has this content already."""
+        return (self.folder / name).is_file() and (self.folder / name).read_bytes() == content
+
+    def refusal(self, names: Iterable[str]) -> str:
+        """What to say of foreign files."""
+        paths = ", ".join(str(self.folder / name) for name in sorted(names))
+        return f"in the way, and not as irsa wrote it: {paths}; move that, or give another folder"
+
+    def write(self, name: str, content: bytes) -> bool:
+        """Write a file unless it has that content. Returns whether it changed."""
+        entry, changed = self.record / name, not self.holds(name, content)
+        if changed:  # with both on record, a crash in between disowns neither
+            before = entry.read_text("utf-8", "replace") if entry.is_file() else ""
+            files.write(entry, f"{before} {digest(content)}")
+            files.write(self.folder / name, content)
+        if changed or self.is_foreign(name):
+            files.write(entry, digest(content))
+        return changed
+
+    def retire(self, name: str) -> None:
+        """Delete a file if it is still as written, and forget it."""
+        if not self.is_foreign(name):
+            (self.folder / name).unlink(missing_ok=True)
+        (self.record / name).unlink(missing_ok=True)
