@@ -3,18 +3,19 @@ name: irsa
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python=3.13  # Binder ignores a range
   - make
   - pip
   - distributed>=2025.1
-  - ipykernel>=6.29
-  - ipywidgets>=8.1
+  - ipykernel>=6.17
+  - ipywidgets>=7.7
   - jupyterlab>=4.3
   - matplotlib>=3.10
   - numba>=0.61
   - numpy>=2.1
   - pandas>=2.2
   - papermill>=2.6
+  - pillow>=10
   - pyyaml>=6.0
   - scipy>=1.15
   - tqdm>=4.66
@@ -31,4 +32,5 @@ dependencies:
       - pytest-xdist>=3.8
       - ruff>=0.9
       - sphinx-mathjax-offline>=0.0.2
+      - sphinxcontrib-bibtex>=2.6
       - -e .

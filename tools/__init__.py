@@ -1,0 +1,1 @@
+"""Scripts for make, and helpers of the tests and the benchmark. None of it is installed."""
