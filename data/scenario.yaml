@@ -8,8 +8,8 @@ max_degree: 16
 slots: 200
 max_iterations: 20
 arrivals: fixed
-frames: 200000
 seed: 0
+frames: null
 distributions: {}
 mean_degrees: []
 quick: false
