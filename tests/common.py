@@ -4,6 +4,7 @@ import os
 import sys
 from pathlib import Path
 
+import numpy as np
 from scipy import stats
 
 import irsa
@@ -30,6 +31,18 @@ RECEIVERS = {
     "two packets": irsa.CollisionChannel(capacity=2),
 }
 
+RAMP = {-2: 0.9, 1: 0.5, 2: 0.5, 6: 0.05}
+TIED = irsa.CaptureChannel(
+    10 * np.log10(3.6), 10 * np.log10(2), stats.rv_discrete(values=([2, 6], [0.6, 0.4]))
+)
+NEWER = {
+    "limited": irsa.CaptureChannel(20, 0, max_colliders=3),
+    "error curve": irsa.CaptureChannel(20, error_curve=RAMP),
+    "curve, limit, residual": irsa.CaptureChannel(
+        15, fading="nakagami 2", residual=0.02, max_colliders=5, error_curve=RAMP
+    ),
+}
+
 AWKWARD_NAMES = [
     "my dist",
     'it\'s "mine"',
@@ -44,6 +57,11 @@ AWKWARD_NAMES = [
     "nan",
     "007",
 ]
+
+
+def covers(curve, truth, slack=0.0):
+    """Within about four standard errors, and the `slack` of a rounded or simulated truth."""
+    return np.all(np.abs(curve.plr - truth) <= curve.plr_high - curve.plr_low + slack)
 
 
 def python(code):

@@ -43,7 +43,7 @@ def flags():
 
 
 def make():
-    from irsa.study.make import VARIABLES
+    from irsa.cli.make import VARIABLES
 
     targets = re.findall(r"^([a-z-]+):", (ROOT / "Makefile").read_text("utf-8"), re.MULTILINE)
     return {"targets": sorted(targets), "variables": sorted(VARIABLES)}

@@ -1,5 +1,6 @@
 """The labs and the book in a real Chromium. Screenshots go to build/screenshots."""
 
+import io
 import json
 import os
 import re
@@ -13,10 +14,12 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from PIL import Image
+from playwright.sync_api import expect
 
 import irsa
 from tests.common import LAMBDA1, LAMBDA3, PAPER, ROOT
+from tools.browser import chromium, free_port, teaching
 
 pytestmark = pytest.mark.browser
 PATIENCE = 120_000  # milliseconds
@@ -25,11 +28,14 @@ expect.set_options(timeout=PATIENCE)
 
 @pytest.fixture(scope="module")
 def browser():
-    names = os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"
-    path = next(filter(None, map(shutil.which, names)), None)
-    assert path, "install Chromium or Chrome, or name it in the environment variable CHROMIUM"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def page_url():
+    with teaching(cwd=ROOT) as url:
+        yield url
 
 
 @contextmanager
@@ -49,9 +55,7 @@ def offline_page(browser, theme):
 
 @contextmanager
 def serving(folder, module, *arguments):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     private = ("JUPYTERLAB_SETTINGS_DIR", "JUPYTERLAB_WORKSPACES_DIR", "JUPYTER_RUNTIME_DIR")
     with (folder / "server.log").open("w") as log:
         server = subprocess.Popen(
@@ -115,10 +119,10 @@ def drive_tunnel(lab):
     for share in (0, 1.1) * 2:
         mouse.move(track["x"] + share * track["width"], track["y"], steps=60)
     mouse.up()
-    expect(lab).to_contain_text("At G = 3.50")
+    expect(lab).to_contain_text("G = 3.50 is above")
     assert 0 < lab.locator("img").evaluate("img => img.shown") < 120
     enter(lab, "Load G [packets/slot]", 1.8)
-    expect(lab).to_contain_text(f"the PLR is {irsa.asymptotic_plr(LAMBDA1, PAPER, 1.8):.3g}")
+    expect(lab).to_contain_text(f"open: {irsa.asymptotic_plr(LAMBDA1, PAPER, 1.8):.2%} is lost")
 
 
 def drive_design(lab):
@@ -126,7 +130,7 @@ def drive_design(lab):
     expect(lab).to_contain_text("has no terms")
     lab.locator("input[type=text]").fill("x^3")
     expect(lab).to_contain_text("mean degree 3.00")
-    enter(lab, "2", 1)
+    slider(lab, "2").locator(".noUi-handle").press("End")
     load = irsa.threshold(irsa.DegreeDistribution({2: 0.5, 3: 0.5}), PAPER)
     expect(lab).to_contain_text(f"mean degree 2.50, threshold {load:.3f}")
     lab.get_by_role("button", name="Show the optimum").click()
@@ -134,6 +138,15 @@ def drive_design(lab):
     expect(lab).to_contain_text(f"threshold {irsa.threshold(best, PAPER):.3f}")
     lab.page.wait_for_timeout(1500)  # the sliders that moved must not rewrite the polynomial
     assert lab.locator("input[type=text]").input_value() == format(best, ".4f")
+    lab.get_by_role("button", name="Simulate").click()
+    expect(lab).to_contain_text("simulated frames")
+
+
+def drive_ripple(lab):
+    slider(lab, "Slots n").locator(".noUi-handle").press("ArrowLeft")
+    expect(lab).to_contain_text("Frames of 700 slots")
+    lab.get_by_role("button", name="Try: shorter frame").press("Enter")
+    expect(lab).to_contain_text("The band touches zero")
 
 
 LABS = {
@@ -141,6 +154,7 @@ LABS = {
     "A slot": ("02_capture_probabilities", drive_slot),
     "The tunnel": ("03_density_evolution", drive_tunnel),
     "Design your own": ("04_degree_distributions", drive_design),
+    "A real frame": ("10_finite_frames", drive_ripple),
 }
 
 
@@ -159,27 +173,54 @@ def exercise(lab, drive):
     drive(lab)
     assert np.abs(np.subtract(pixels(), before)).max() > 20
     cut = "all => all.filter(e => e.scrollWidth > e.clientWidth || e.scrollHeight > e.clientHeight)"
-    parts = lab.locator(".widget-label, .widget-vslider, .widget-button")
+    parts = lab.locator(".widget-inline-hbox > .widget-label, .widget-button")
     assert parts.evaluate_all(cut + ".map(e => e.textContent)") == []
     assert "Traceback" not in lab.page.inner_text("body")
 
 
+def brightness(element):
+    return np.asarray(Image.open(io.BytesIO(element.screenshot())).convert("L")).mean() / 255
+
+
 @pytest.mark.parametrize("theme", ["light", "dark"])
-def test_the_teaching_page(browser, tmp_path, theme):
-    arguments = "--Voila.ip=127.0.0.1", "notebooks/teach/labs.ipynb"
-    with serving(tmp_path, "voila", *arguments) as url, offline_page(browser, theme) as page:
-        page.goto(f"{url}/?theme={theme}")
+def test_the_teaching_page(browser, page_url, theme):
+    with offline_page(browser, theme) as page:
+        page.goto(page_url)
         for title, (_, drive) in LABS.items():
+            page.set_viewport_size({"width": 1280, "height": 720})
             page.get_by_role("tab", name=title).click()
             lab = page.locator(".irsa-lab:visible")
             exercise(lab, drive)
-            screenshot(page, f"teach-{drive.__name__[6:]}-{theme}")
-            box = lab.bounding_box()
-            assert box["y"] + box["height"] <= 720  # a projector shows it all
-        assert "import" not in page.inner_text("body")
+            lab.locator("summary").first.press("Enter")
+            expect(lab.locator("details[open] p")).to_be_visible()
+            assert (brightness(lab.locator("img")) < 0.5) == (theme == "dark")
+            for width, height in (1280, 720), (1280, 1024), (1920, 1080), (390, 844):
+                page.set_viewport_size({"width": width, "height": height})
+                page.wait_for_timeout(200)
+                screenshot(page, f"teach-{drive.__name__[6:]}-{theme}-{width}x{height}")
+                reach = lab.locator("*:visible").evaluate_all(
+                    "all => all.map(e => e.getBoundingClientRect()).map(b => [b.right, b.bottom])"
+                )
+                right, bottom = np.max(reach, axis=0)
+                picture = lab.locator("img").bounding_box()
+                assert right <= width + 1, (title, width)
+                if width > 400:  # a projector shows it all, and a phone may scroll down
+                    assert bottom <= height, (title, height)
+                    assert picture["width"] * picture["height"] >= 0.4 * width * height
+        assert "import" not in page.inner_text("body") and page.refused == []
 
 
-@pytest.mark.parametrize(("title", "theme"), list(zip(LABS, ["light", "dark"] * 2, strict=True)))
+def test_the_address_can_choose_the_theme_and_the_keyboard_the_lab(browser, page_url):
+    with offline_page(browser, "light") as page:
+        page.goto(f"{page_url}/?theme=dark")
+        page.get_by_role("tab", name="A frame").focus()
+        page.keyboard.press("ArrowRight")
+        page.keyboard.press("Enter")
+        expect(page.locator(".irsa-lab:visible")).to_contain_text("This draw")
+        assert brightness(page) < 0.5
+
+
+@pytest.mark.parametrize(("title", "theme"), list(zip(LABS, ["light", "dark"] * 3, strict=False)))
 def test_a_lab_in_its_notebook_in_jupyterlab(browser, tmp_path, title, theme):
     name, drive = LABS[title]
     token, home = secrets.token_hex(), tmp_path / "notebooks"
@@ -217,7 +258,8 @@ def test_the_book_reads_from_end_to_end_with_no_network(browser, theme):
         page.goto((ROOT / "build" / "book" / "index.html").as_uri())
         screenshot(page, f"book-index-{theme}")
         widths = page.locator("article img").evaluate_all("all => all.map(e => e.naturalWidth)")
-        assert len(widths) == 2 and all(widths)
+        assert len(widths) >= 2 and all(widths)
+        sliders = 0
         for notebook in sorted((ROOT / "notebooks").glob("*.ipynb")):
             page.locator("a.next-page").click()
             page.wait_for_url(f"**/{notebook.stem}.html")
@@ -227,13 +269,26 @@ def test_the_book_reads_from_end_to_end_with_no_network(browser, theme):
             expect(page.locator("a.prev-page")).to_be_visible()
             assert page.locator(".math").count() == page.locator(".math mjx-container").count() > 0
             assert page.locator("mjx-merror").count() == 0
-            answer = page.locator("details").first
+            expect(
+                page.locator("details", has_text="Housekeeping").first.locator(".cell_input")
+            ).to_be_hidden()
+            for lab in page.locator(".irsa-slider").all():
+                words, sliders = lab.inner_text(), sliders + 1
+                lab.locator("input").press("End")
+                assert lab.inner_text() != words
+                assert lab.locator("img").evaluate(
+                    "img => img.decode().then(() => img.naturalWidth)"
+                )
+                assert (brightness(lab.locator("img")) < 0.5) == (theme == "dark")
+                screenshot(page, f"book-lab{sliders}-{theme}")
+            answer = page.locator("details", has_text="Show the answer").first
             expect(answer.locator(".cell_input")).to_be_hidden()
             page.locator(".math").last.scroll_into_view_if_needed()
             screenshot(page, f"book-{notebook.stem[:2]}-{theme}")
             answer.locator("summary").click()
             expect(answer.locator(".cell_input")).to_be_visible()
         page.goto((ROOT / "build" / "book" / "api.html").as_uri())
-        assert all(page.locator(f"[id='irsa.{name}']").count() for name in irsa.__all__)
+        assert all(page.locator(f"[id$='irsa.{name}']").count() for name in irsa.__all__)
+        assert sliders == len(LABS)
         screenshot(page, f"book-api-{theme}")
         assert page.refused == []

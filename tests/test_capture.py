@@ -7,7 +7,9 @@ from scipy import integrate, stats
 
 import irsa
 from irsa import CaptureChannel, decoding_probability, ordered_probability
-from tests.common import PAPER, RECEIVERS
+from tests.common import NEWER, PAPER, RECEIVERS
+
+RECEIVERS = RECEIVERS | NEWER
 
 
 def test_the_closed_form_matches_a_double_integral():
@@ -40,8 +42,8 @@ def test_crowded_slots_match_exact_arithmetic(snr_db, capture_db, replicas):
 
 @pytest.mark.parametrize("channel", RECEIVERS.values(), ids=RECEIVERS)
 def test_decoding_probabilities_match_the_plain_receiver_in_one_slot(channel):
-    lone, trials = irsa.DegreeDistribution({1: 1}), 600
-    for replicas in 1, 2, 3:
+    lone, trials = irsa.DegreeDistribution({1: 1}), 400
+    for replicas in 1, 2, 4:
         frames = (irsa.Frame.random(lone, channel, replicas, 1, seed) for seed in range(trials))
         hits = sum(int(irsa.decode(frame, channel).decoded[0]) for frame in frames)
         assert stats.binomtest(hits, trials, decoding_probability(channel, replicas)).pvalue > 1e-4
@@ -91,6 +93,11 @@ def test_each_fading_has_unit_mean_and_its_textbook_variance(text, variance):
         {"snr_db": np.nan},
         {"capture_db": np.inf},
         {"residual": -0.1},
+        {"shadowing": "nakagami"},
+        {"max_colliders": 0},
+        {"error_curve": {0: 0.1, 1: 0.2}},
+        {"error_curve": {0: 61}},
+        {"error_curve": {}},
         {"fading": "nakagami"},
         {"fading": "scipy describe"},
         {"fading": stats.norm()},

@@ -5,10 +5,13 @@ import shutil
 import signal
 import subprocess
 import time
+from contextlib import nullcontext
 
 import pytest
 
+import irsa
 from irsa import simulate
+from irsa.model import files
 from tests.common import LAMBDA3, PAPER, ROOT, python
 
 LOADS = [0.5, 1.5]
@@ -79,6 +82,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(tmp_path, monkeypatch):
         ({"slots": 60}, "slots=50"),
         ({"loads": [0.5]}, "loads="),
         ({"max_iterations": None}, "max_iterations=20"),
+        ({"schedule": "parallel"}, "schedule='sequential', not 'parallel'"),
         ({"frames": 10}, "more than frames=10"),
     ],
 )
@@ -96,7 +100,7 @@ def test_a_checkpoint_of_another_run_is_refused_and_untouched(tmp_path, change, 
     [
         lambda text: text[: len(text) // 2],
         lambda text: text.replace('"lost": ', '"lost": 1'),
-        lambda text: text.replace('"version": 1', '"version": 2'),
+        lambda text: text.replace('"version": 1', '"version": 3'),
         lambda text: "",
         lambda text: "[]",
     ],
@@ -105,7 +109,7 @@ def test_a_damaged_checkpoint_is_refused_and_untouched(tmp_path, damage):
     path = tmp_path / "run.json"
     run(path)
     path.write_text(damaged := damage(path.read_text()))
-    with pytest.raises(ValueError, match=r"run\.json (is damaged|has format version 2)"):
+    with pytest.raises(ValueError, match=r"run\.json (is damaged|has format version 3)"):
         run(path)
     assert path.read_text() == damaged
 
@@ -113,3 +117,55 @@ def test_a_damaged_checkpoint_is_refused_and_untouched(tmp_path, damage):
 def test_a_stored_checkpoint_of_version_1_resumes(tmp_path):
     path = shutil.copy(ROOT / "tests" / "stored" / "checkpoint_v1.json", tmp_path)
     assert run(path) == run(None)  # so the random streams have not changed either
+
+
+def test_a_stored_checkpoint_of_version_2_resumes_only_with_its_options(tmp_path):
+    path = shutil.copy(ROOT / "tests" / "stored" / "checkpoint_v2.json", tmp_path)
+    with pytest.raises(ValueError, match="schedule='parallel', not 'sequential'"):
+        run(path, population=400)
+    options = {"schedule": "parallel", "population": 400}
+    assert run(path, **options) == run(None, **options)
+
+
+def test_an_oversized_checkpoint_is_called_that(tmp_path):
+    (tmp_path / "run.json").write_text(" " * (10**7 + 1))
+    with pytest.raises(ValueError, match="is too large; the limit is 10000000 bytes"):
+        run(tmp_path / "run.json")
+
+
+def test_a_checkpoint_notices_that_place_has_changed(tmp_path):
+    def frameless(beta, shift=0):
+        def place(rng, users, slots):
+            user, slot = (rng.random((users, slots)) < beta / users).nonzero()
+            return user, (slot + shift) % slots
+
+        return irsa.Scheme(place)
+
+    path, arguments = tmp_path / "run.json", (PAPER, [0.5, 1.5], 20)
+    simulate(frameless(3.1), *arguments, 50, checkpoint=path)
+    for changed in frameless(3.1000001), frameless(3.1, shift=1):
+        with pytest.raises(ValueError, match="another place function"):
+            simulate(changed, *arguments, 90, checkpoint=path)
+    resumed = simulate(frameless(3.1), *arguments, 90, checkpoint=path)
+    assert resumed == simulate(frameless(3.1), *arguments, 90) and "rng" not in path.read_text()
+
+
+@pytest.mark.parametrize("refusals", [2, 99])
+def test_a_file_that_another_program_holds_is_tried_again_and_never_lost(
+    tmp_path, monkeypatch, refusals
+):
+    path, replace, tries = tmp_path / "held.csv", os.replace, iter(range(100))
+    path.write_text("old")
+
+    def held(*paths):
+        if next(tries) < refusals:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(*paths)
+
+    monkeypatch.setattr(os, "replace", held)
+    monkeypatch.setattr(files, "RETRIES", [0] * 5)
+    with pytest.raises(OSError, match="has it open") if refusals > 9 else nullcontext():
+        files.write(path, "new")
+    assert path.read_text() == ("old" if refusals > 9 else "new") and list(tmp_path.iterdir()) == [
+        path
+    ]

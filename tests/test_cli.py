@@ -1,8 +1,10 @@
+import socket
+
 import pytest
 
 import irsa
 from irsa.cli import main
-from tests.common import LAMBDA1, LAMBDA3, PAPER
+from tests.common import LAMBDA1, LAMBDA3, PAPER, ROOT
 
 
 @pytest.fixture
@@ -33,7 +35,15 @@ def test_the_output_of_optimize_feeds_threshold(irsa_):
 
 
 @pytest.mark.parametrize(
-    "loads", [["1", "1.2", "1.4"], ["1.0,1.2,1.4"], ["1:1.4:0.2"], ["1, 1.2, 1.4"]]
+    "loads",
+    [
+        ["1", "1.2", "1.4"],
+        ["1.0,1.2,1.4"],
+        ["1:1.4:0.2"],
+        ["1:0.2:1.4"],
+        ["[1", "1.2", "1.4]"],
+        ["1, 1.2, 1.4"],
+    ],
 )
 def test_simulate_prints_the_curves_csv(irsa_, loads):
     options = "--slots", "50", "--frames", "1e3", "--max-iterations", "none", "--seed", "4"
@@ -59,6 +69,13 @@ def test_simulate_prints_the_curves_csv(irsa_, loads):
         (["simulate", "x^2", "--loads", "1,5"], "ambiguous"),
         (["simulate", "x^2", "--loads", "2:1:0.1"], "no range"),
         (["simulate", "x^2", "--scheduler", "nonsense://"], "cannot be reached"),
+        (["simulate", "x^2", "--loads", "0.1:1e-9:2"], "no range"),
+        (["threshold", "[0, 0.5, 0.5]"], "from degree 0 it is 0.5x + 0.5x^2"),
+        (["threshold", "x^2", "--shadowing", "rayleigh"], "use simulate"),
+        (["predict", "x^2", "--residual", "0.1"], "use simulate"),
+        (["teach", "--port", "70000"], "port=70000"),
+        (["reproduce", "--out", "new", "figures/fig4.pdf"], "did you mean figures/fig4_plr.pdf"),
+        (["reproduce", "--out", "new", "data/claims.csv", "--slots", "50"], "paper's parameters"),
         (["reproduce"], "--out"),
         (["reproduce", "--out", "new", "--slots", "10"], "does not fit"),
         (["reproduce", "--out", "new", "--scenario", "absent.yaml"], "absent.yaml"),
@@ -68,3 +85,81 @@ def test_a_mistake_gets_one_line_and_a_failing_status(irsa_, tmp_path, arguments
     status, out, err = irsa_(*arguments)
     assert status > 0 and out == "" and err.count("\n") == 1 and cause in err
     assert not list(tmp_path.iterdir())
+
+
+def test_the_perspective_can_be_given(irsa_):
+    edges = "threshold", "lambda(x) = 0.4x + 0.6x^2", "--capture-db", "0"
+    _, out, err = irsa_(*edges, "--perspective", "edge")
+    assert (round(float(out), 3), err) == (2.803, "") and "perspective edge" in irsa_(*edges)[2]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        (["threshold", "x^2", "--capacity", "2", "--snr-db", "15"], "snr_db=15"),
+        (["threshold", "x^2", "--snr-db", "10", "--snr-db=15"], "--snr-db is given more"),
+        (["optimize", "--seed", "4"], "seed=4"),
+    ],
+)
+def test_a_value_that_is_given_and_unused_is_named(irsa_, arguments, named):
+    status, _, err = irsa_(*arguments)
+    assert status == 0 and named in err.splitlines()[0]
+
+
+def test_the_newer_options_reach_the_simulator(irsa_, tmp_path):
+    (tmp_path / "per.txt").write_text("0 0.5\n3 0")
+    options = "--schedule parallel --population 500 --shadowing rayleigh --max-colliders 4"
+    _, out, _ = irsa_(
+        "simulate",
+        "x^3",
+        "--loads",
+        "1",
+        "--frames",
+        "50",
+        "--error-curve",
+        "per.txt",
+        *options.split(),
+    )
+    channel = irsa.CaptureChannel(shadowing="rayleigh", max_colliders=4, error_curve={0: 0.5, 3: 0})
+    cubic = irsa.DegreeDistribution({3: 1})
+    assert (
+        out
+        == irsa.simulate(cubic, channel, 1, frames=50, schedule="parallel", population=500).to_csv()
+    )
+
+
+def test_predict_prints_the_prediction(irsa_):
+    _, out, _ = irsa_("predict", str(LAMBDA1), "--loads", "1.5", "--slots", "500")
+    head, row = out.splitlines()
+    assert head == "load,plr,throughput"
+    assert float(row.split(",")[1]) == pytest.approx(
+        irsa.finite_length_plr(LAMBDA1, PAPER, 1.5, 500), rel=1e-5
+    )
+
+
+def test_running_out_of_memory_gets_one_line(irsa_, monkeypatch):
+    def full(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("irsa.simulation.batch._workspace", full)
+    status, _, err = irsa_("simulate", "x^2")
+    assert status == 1 and err.count("\n") == 1 and "out of memory" in err
+
+
+def test_notebooks_are_copied_with_their_data_and_overwrite_nothing(irsa_, tmp_path):
+    mine = tmp_path / "my course" / "notebooks" / "01_system_model.ipynb"
+    mine.parent.mkdir(parents=True)
+    mine.write_text("my notes")
+    status, _, err = irsa_("notebooks", "my course")
+    assert status == 0 and mine.read_text() == "my notes" and mine.name in err
+    for name in "notebooks/06_throughput_and_loss.ipynb", "data/simulation.csv":
+        assert (tmp_path / "my course" / name).read_bytes() == (ROOT / name).read_bytes()
+
+
+def test_teach_names_a_port_in_use_and_a_missing_extra(irsa_, monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        status, _, err = irsa_("teach", "--port", str(taken.getsockname()[1]))
+    assert status == 1 and err.count("\n") == 1 and "already in use" in err
+    monkeypatch.setattr("irsa.cli.teaching.find_spec", lambda _: None)
+    status, _, err = irsa_("teach")
+    assert status == 1 and err.count("\n") == 1 and "[lab]" in err

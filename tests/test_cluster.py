@@ -3,11 +3,13 @@
 import multiprocessing
 import os
 import signal
+import threading
 from concurrent.futures import ProcessPoolExecutor
 
 import pytest
 from distributed import Client, LocalCluster
 
+import irsa
 from irsa import simulate
 from irsa.cli import main
 from tests.common import LAMBDA1, PAPER, RECEIVERS
@@ -35,6 +37,37 @@ def test_the_command_reaches_a_scheduler_by_its_address(client, capsys):
     assert capsys.readouterr().out == simulate(LAMBDA1, PAPER, [1.5], frames=3000).to_csv()
 
 
+def test_runs_in_a_row_do_not_cancel_one_another(client):
+    for call in range(12):
+        arguments, precision = (LAMBDA1, PAPER, [1.6], 200, 10**5), 0.15 + 0.02 * (call % 4)
+        remote = simulate(
+            *arguments, precision=precision, executor=client.get_executor(), workers=4
+        )
+        assert remote == simulate(*arguments, precision=precision)
+
+
+def test_dask_takes_a_scheme_made_on_the_spot(client):
+    scheme = irsa.Scheme(lambda rng, users, slots: LAMBDA1.place(rng, users, slots))
+    arguments = scheme, PAPER, [1.5], 50, 100
+    assert simulate(*arguments, executor=client.get_executor()) == simulate(*arguments)
+
+
+def test_workers_with_another_version_get_one_line(client, capsys, monkeypatch):
+    monkeypatch.setattr(irsa, "__version__", "9.9")
+    assert main(["simulate", "x^2", "--scheduler", client.scheduler.address]) == 1
+    assert "install irsa 9.9 on each" in capsys.readouterr().err.splitlines()[-1]
+
+
+def test_a_scheduler_without_workers_says_so_and_goes_on_when_one_comes(monkeypatch):
+    monkeypatch.setattr("irsa.simulation.workers.SILENCE", 0.1)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with LocalCluster(n_workers=0, processes=False, **options) as cluster, Client(cluster) as idle:
+        threading.Timer(1, cluster.scale, [1]).start()
+        with pytest.warns(UserWarning, match="no worker"):
+            remote = simulate(LAMBDA1, PAPER, [1.5], frames=50, executor=idle.get_executor())
+    assert remote == simulate(LAMBDA1, PAPER, [1.5], frames=50)
+
+
 def test_killing_a_worker_mid_run_changes_nothing(client):
     victim, executor, submitted = min(client.run(os.getpid).values()), client.get_executor(), []
 
@@ -53,3 +86,5 @@ def test_killing_a_worker_mid_run_changes_nothing(client):
 def test_a_process_pool_gives_the_local_result():
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert simulate(LAMBDA1, PAPER, [1.5], executor=pool) == simulate(LAMBDA1, PAPER, [1.5])
+        with pytest.raises(ValueError, match="define place with def"):
+            simulate(irsa.Scheme(lambda *_: None), PAPER, [1.5], executor=pool)

@@ -1,19 +1,24 @@
+import re
+import zlib
+
+import matplotlib
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from irsa.display.tables import Table
 from irsa.study.compare import differences
 from irsa.study.folder import Folder
+from irsa.study.notebook import Declaration
 from tests.common import ROOT
 
 
-def results(path, value, lost=1_000_000):
+def results(path, value, lost=1_000_000, label="peak"):
     folder, figure = Folder(path), Figure(figsize=(2, 2), layout="none")
     figure.add_axes((0, 0, 1, 1), ylim=(0, 1)).plot([0.2, value, 0.9])
+    figure.text(0.5, 0.5, label)
     folder.save_figure("curve", figure)
     folder.write("curve.csv", pd.DataFrame({"plr": [value], "lost": [lost]}))
-    folder.save_table("table", Table([{"PLR": value}], default=".7f"))
+    folder.save_table("table", pd.DataFrame({"PLR": [f"{value:.7f}"]}))
     return path
 
 
@@ -67,3 +72,25 @@ def test_missing_extra_and_broken_files_are_named(tmp_path):
 def test_a_notebook_cannot_be_aimed_at_the_committed_results():
     with pytest.raises(ValueError, match="committed results"):
         Folder(ROOT / "notebooks" / "..")
+
+
+def test_a_pdf_is_compared_by_what_it_draws_and_not_by_its_fonts_bytes(tmp_path):
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        old, new = results(tmp_path / "a", 0.5), results(tmp_path / "b", 0.5)
+        other = results(tmp_path / "c", 0.5, label="pea")
+    pdf = new / "figures" / "curve.pdf"
+    font = re.search(rb"(?s)/Length1.*?stream\n(.*?)\nendstream", pdf.read_bytes())[1]
+    pdf.write_bytes(pdf.read_bytes().replace(font, zlib.compress(bytes(range(256)))))
+    assert differences(old, new) == []
+    first = differences(old, other)[0]
+    assert first.startswith("figures/curve.pdf") and first.isprintable()
+
+
+def test_a_notebook_run_alone_writes_over_no_users_file_and_nothing_undeclared(tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "mine.csv").write_text("precious")
+    with pytest.raises(FileExistsError, match=r"mine\.csv"):
+        Folder(tmp_path).write("mine.csv", pd.DataFrame({"a": [1]}))
+    with pytest.raises(ValueError, match="not declared"):
+        Folder(tmp_path, Declaration.of(writes=["b.csv"])).write("a.csv", pd.DataFrame())
+    assert (tmp_path / "data" / "mine.csv").read_text() == "precious"

@@ -3,10 +3,14 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
+import irsa
 from irsa import Curve, simulate
 from irsa.simulation.readings import crossing
-from irsa.study.curves import as_rows, curves_in
-from tests.common import COLLISION, LAMBDA1, LAMBDA3, PAPER, RECEIVERS, ROOT
+from irsa.study.grids import bracketing
+from irsa.study.scenario import Scenario
+from tests.common import AWKWARD_NAMES, COLLISION, LAMBDA1, LAMBDA3, NEWER, PAPER, RECEIVERS, ROOT
+
+RECEIVERS = RECEIVERS | NEWER | {"shadowed": irsa.CaptureChannel(shadowing="rician 6 dB")}
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +23,8 @@ def test_a_curve_round_trips_with_every_parameter(tmp_path, channel):
     made = simulate(LAMBDA1, channel, [1.7, 0.3], 30, 200, None, 2**64 - 1, precision=0.2)
     made.to_csv(tmp_path / "curve.csv")
     back = Curve.read_csv(tmp_path / "curve.csv")
-    assert back.parameters == made.parameters
+    assert back.parameters == made.parameters and back.channel == channel
+    assert Curve.from_frame(made.to_frame()) == made
     for name in "load", "plr", "plr_low", "plr_high", "frames", "lost", "converged", "throughput":
         assert np.array_equal(getattr(back, name), getattr(made, name))
 
@@ -78,8 +83,79 @@ def test_a_crossing_is_interpolated_in_the_logarithm():
 
 
 def test_curves_come_back_whole_from_a_table_of_several(curve):
-    uncapped = simulate(LAMBDA3, PAPER, [1.0], slots=50, frames=10, max_iterations=None)
-    back = curves_in(pd.concat([as_rows(curve, "a"), as_rows(uncapped, "a")]))
-    assert list(back) == [("a", 50, 20), ("a", 50, None)]
-    assert [each.parameters for each in back.values()] == [curve.parameters, uncapped.parameters]
-    assert back["a", 50, 20].plr == pytest.approx(curve.plr)
+    other = simulate(LAMBDA3, NEWER["limited"], [1.0], 50, 10, None, schedule="parallel")
+    table = pd.concat([curve.to_frame().assign(name="a"), other.to_frame().assign(name="b")])
+    assert [Curve.from_frame(rows) for _, rows in table.groupby("name")] == [curve, other]
+
+
+def test_only_a_curve_with_a_newer_option_takes_version_2(curve):
+    stored = (ROOT / "tests" / "stored" / "curve_v1.csv").read_text().splitlines()
+    assert curve.to_csv().splitlines()[0] == stored[0] and curve.to_csv().endswith(",1\n")
+    assert simulate(LAMBDA3, PAPER, 1, frames=9, population=900).to_csv().endswith(",2\n")
+
+
+def test_a_stored_curve_of_version_2_opens_whole():
+    stored = Curve.read_csv(ROOT / "tests" / "stored" / "curve_v2.csv")
+    again = simulate(
+        LAMBDA3, stored.channel, [1.5, 0.5], 50, 1000, schedule="parallel", population=400
+    )
+    assert stored.channel.max_colliders == 4 and stored.parameters == again.parameters
+    assert stored.lost.tolist() == again.lost.tolist()
+
+
+@pytest.mark.parametrize("name", [*AWKWARD_NAMES, "x²  ½", "inf"])
+def test_a_schemes_name_reads_back_and_is_no_formula(tmp_path, name):
+    made = simulate(irsa.Scheme(LAMBDA3.place, name=name, segments=2), PAPER, 1, 9, 5)
+    made.to_csv(tmp_path / "curve.csv")
+    assert Curve.read_csv(tmp_path / "curve.csv").parameters == made.parameters
+    assert not str(pd.read_csv(tmp_path / "curve.csv").distribution[0]).startswith("=")
+
+
+@pytest.mark.parametrize(
+    ("column", "said"),
+    [("channel", "say capture"), ("slots", "no value for slots"), ("max_iterations", "no cap")],
+)
+def test_an_emptied_column_is_named(tmp_path, column, said):
+    table = pd.read_csv(ROOT / "tests" / "stored" / "curve_v1.csv")
+    table.assign(**{column: ""}).to_csv(tmp_path / "curve.csv", index=False, na_rep="nan")
+    with pytest.warns(UserWarning, match=said):
+        assert Curve.read_csv(tmp_path / "curve.csv").channel == PAPER
+
+
+def test_readings_match_alohas_closed_form():
+    curve = simulate(irsa.DegreeDistribution({1: 1}), COLLISION, np.arange(1, 40) / 20, 100)
+    peak, load = curve.peak(), curve.load_at(0.3)
+    assert peak.value == pytest.approx(0.99**99, abs=peak.high - peak.low)
+    assert load.value == pytest.approx((1 + np.log(0.7) / np.log(0.99)) / 100, abs=0.005)
+    assert peak.low < peak.value < peak.high and load.low < load.value < load.high
+
+
+def test_the_end_of_the_loads_is_never_a_reading():
+    short, late = (simulate(LAMBDA1, PAPER, loads, frames=2000) for loads in ([1, 1.2], [1.8, 1.9]))
+    assert np.isnan([c.peak().value for c in (short, late)]).all() and short.peak().high == np.inf
+    assert np.isnan(short.load_at(1e-2).value) and short.load_at(1e-2)[1:] == (1.2, np.inf)
+    assert np.isnan(late.load_at(1e-2).value) and late.load_at(1e-2)[1:] == (0, 1.8)
+    assert f"{short.load_at(1e-2):.1f}, {late.load_at(1e-2):.1f}" == "at least 1.2, below 1.8"
+
+
+def test_the_study_extends_its_loads_until_the_readings_lie_inside():
+    curve_of = bracketing(Scenario(capacity=3, target_plr=0.97, slots=50))
+    for dist in LAMBDA3, irsa.DegreeDistribution({1: 1}):
+        curve = curve_of(dist, 50, 200)
+        assert np.isfinite([*curve.peak(), *curve.load_at(0.97)]).all()
+    aloha = bracketing(Scenario(capacity=1))(irsa.DegreeDistribution({1: 1}), 400, 20_000)
+    assert aloha.load_at(1e-2).value == pytest.approx(5 / 400, abs=1 / 400)
+
+
+def test_plots_take_and_return_axes(curve):
+    frame = irsa.Frame.random(LAMBDA3, PAPER, 1, 6)
+    for draw, *given in [
+        (irsa.plot.plr, curve),
+        (irsa.plot.throughput, curve),
+        (irsa.plot.exit_chart, LAMBDA3, PAPER, 1.5),
+        (irsa.plot.frame, frame),
+        (irsa.plot.graph, frame, irsa.decode(frame, PAPER)),
+        (irsa.plot.tree, frame, 0),
+    ]:
+        ax = Figure().subplots()
+        assert draw(*given, ax=ax) is ax and ax.has_data()

@@ -1,10 +1,13 @@
+import json
 import pickle
+import warnings
 
 import numpy as np
 import pytest
 
+import irsa
 from irsa import DegreeDistribution
-from tests.common import LAMBDA1
+from tests.common import LAMBDA1, PAPER
 
 HALVES = DegreeDistribution({2: 0.5, 16: 0.5})
 
@@ -87,13 +90,16 @@ def test_a_bad_polynomial_is_refused_with_its_cause(text, cause):
         DegreeDistribution.parse(text)
 
 
-@pytest.mark.parametrize("given", [{0: 1}, {2.5: 1}, {2: np.nan}, {2: np.inf}, {2: -1, 3: 2}, {}])
+@pytest.mark.parametrize(
+    "given",
+    [{0: 1}, {"two": 1}, {"2": 0.5, 2: 0.5}, {2.5: 1}, {2: np.nan}, {2: np.inf}, {2: -1, 3: 2}, {}],
+)
 def test_bad_values_raise_value_error(given):
     with pytest.raises(ValueError, match=r"degree|sum"):
         DegreeDistribution(given)
 
 
-@pytest.mark.parametrize("given", ["x^2", [0.5, 0.5], {"2": 1}, {2: "1"}, {True: 1}, None])
+@pytest.mark.parametrize("given", ["x^2", [0.5, 0.5], {2: "1"}, {True: 1}, None])
 def test_wrong_types_raise_type_error(given):
     with pytest.raises(TypeError):
         DegreeDistribution(given)
@@ -134,3 +140,76 @@ def test_a_bad_table_is_refused_by_name(tmp_path, content, cause):
     (tmp_path / "table.csv").write_bytes(content)
     with pytest.raises(ValueError, match=rf"table\.csv.*{cause}"):
         DegreeDistribution.read(tmp_path / "table.csv")
+
+
+EDGES = DegreeDistribution({2: 0.5, 3: 0.5})  # λ(x) = 0.4x + 0.6x²
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lambda(x) = 0.4x + 0.6x^2",
+        "edge distribution = 0.4x + 0.6x^2",
+        "# edge perspective\n0.4x + 0.6x^2",
+        "Edge-perspective degrees\ndegree,probability\n2,0.4\n3,0.6",
+        "d,lambda_d\n2,0.4\n3,0.6",
+        "# from the edges' side\n2 0.4\n3 0.6",
+    ],
+)
+def test_a_doubtful_label_gets_both_readings_and_a_perspective_settles_it(tmp_path, text):
+    (path := tmp_path / "dist.txt").write_text(text)
+    with pytest.warns(UserWarning, match=r"0\.4x.* \(perspective node\).*0\.5x\^2 \+ 0\.5x\^3"):
+        unsure = DegreeDistribution.read(path)
+    with warnings.catch_warnings(action="error"):
+        assert DegreeDistribution.read(path, perspective="node") == unsure
+        edges = DegreeDistribution.read(path, perspective="edge")
+    assert dict(edges.probabilities) == pytest.approx(dict(EDGES.probabilities))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"0": 0, "1": 0, "2": 0.5, "16": 0.5}',
+        '{\n  "2": 0.5,\n  "16": 0.5\n}\n',
+        "Lambda = {2: 0.5, 16: 0.5}",
+        "```\n0.5x^2 + 0.5x^16\n```",
+        "```latex\n\\Lambda(x) = 0.5x^2\n  + 0.5x^{16}\n```\n",
+        "```csv\ndegree,probability\n0,0\n2,0.5\n16,0.5\n```",
+        "| degree | Lambda |\n|:--|--:|\n| 2 | 0.5 |\n| 16 | 0.5 |",
+    ],
+)
+def test_json_and_markdown_read_with_no_warning(tmp_path, text):
+    (tmp_path / "dist.md").write_text(text)
+    with warnings.catch_warnings(action="error"):
+        assert DegreeDistribution.read(tmp_path / "dist.md") == HALVES
+        assert "degree" in text or DegreeDistribution.parse(text) == HALVES
+
+
+def test_a_mapping_may_come_straight_from_json():
+    assert DegreeDistribution(json.loads('{"0": 0, "2": 0.5, "3": 0.5}')) == EDGES
+
+
+def test_a_vector_needs_its_first_degree():
+    assert DegreeDistribution.from_coefficients([0, 0, 0.5, 0.5], first_degree=0) == EDGES
+    assert DegreeDistribution.from_coefficients(np.array([[0, 0.5, 0.5]]), first_degree=1) == EDGES
+    with pytest.raises(ValueError, match="degree=0"):
+        DegreeDistribution.from_coefficients([0.5, 0.5], first_degree=0)
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda _: DegreeDistribution([0, 0.5, 0.5]),
+        lambda _: DegreeDistribution.parse("[0 0.5 0.5]"),
+        lambda _: DegreeDistribution.parse("Lambda = np.array([0, 0.5, 0.5])"),
+        lambda _: irsa.threshold(np.array([0, 0.5, 0.5]), PAPER),
+        lambda _: irsa.simulate((0, 0.5, 0.5), PAPER, [1]),
+        DegreeDistribution.read,
+    ],
+)
+def test_a_bare_vector_gets_both_readings(tmp_path, ask):
+    (tmp_path / "vector.txt").write_text("0\n0.5\n0.5\n")
+    with pytest.raises(
+        (TypeError, ValueError), match=r"0\.5x \+ 0\.5x\^2, .*0\.5x\^2 \+ 0\.5x\^3;"
+    ):
+        ask(tmp_path / "vector.txt")

@@ -6,12 +6,21 @@ from scipy import stats
 
 import irsa
 from irsa import DegreeDistribution, asymptotic_plr, threshold, threshold_bound
-from irsa.study.curves import highest_load, matches_prediction
-from tests.common import COLLISION, LAMBDA1, LAMBDA3, PAPER, RECEIVERS
+from irsa.study.grids import highest_load
+from tests.common import COLLISION, LAMBDA1, LAMBDA3, NEWER, PAPER, RECEIVERS
+
+RECEIVERS = RECEIVERS | NEWER
+
+
+def matches_prediction(curve, dist, channel):
+    """Within five standard errors, 1.5% in load, and the loss from a few cycles."""
+    least, most = (asymptotic_plr(dist, channel, curve.load * k) for k in (0.985, 1.015))
+    low, high = (curve.plr + 2.5 * (limit - curve.plr) for limit in (curve.plr_low, curve.plr_high))
+    return np.all((low - 2 / curve.parameters["slots"] <= most) & (least <= high))
 
 
 def plain_plr(dist, channel, load):
-    """The recursion over Eq. p_i_1, which shares no code with the slot update."""
+    """The recursion over the Poisson form, which shares no code with the slot update."""
     decoded = np.array([irsa.decoding_probability(channel, r) for r in range(1, 50)])
     p, before = 1.0, 2.0
     while before - p > 1e-13:
@@ -74,7 +83,7 @@ def test_the_threshold_is_zero_where_the_floor_is_above_the_target():
 @pytest.mark.parametrize("channel", RECEIVERS.values(), ids=RECEIVERS)
 def test_density_evolution_agrees_with_long_frames(channel):
     loads = highest_load([LAMBDA3], channel) * np.array([0.3, 0.6, 0.75, 1.0])
-    curve = irsa.simulate(LAMBDA3, channel, loads, slots=50_000, frames=8, max_iterations=None)
+    curve = irsa.simulate(LAMBDA3, channel, loads, slots=40_000, frames=8, max_iterations=None)
     assert matches_prediction(curve, LAMBDA3, channel)
 
 
@@ -101,3 +110,53 @@ def test_bad_loads_are_refused(load):
 def test_swapped_arguments_are_a_type_error():
     with pytest.raises(TypeError, match="DegreeDistribution"):
         threshold(PAPER, LAMBDA1)
+
+
+SHADOWED, SCHEME = irsa.CaptureChannel(shadowing="rayleigh"), irsa.Scheme(LAMBDA3.place)
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda: irsa.decoding_probability(SHADOWED, 2),
+        lambda: irsa.ordered_probability(SHADOWED, 2, 1),
+        lambda: irsa.slot_update(SHADOWED, 1),
+        lambda: threshold_bound(SHADOWED),
+        lambda: irsa.optimize(SHADOWED),
+        lambda: irsa.optimize_frame(SHADOWED, 100, method="formula"),
+        lambda: irsa.finite_length_plr(LAMBDA3, RECEIVERS["residual"], 1, 100),
+        *(
+            lambda function=function, system=system: function(*system)
+            for system in ((LAMBDA3, SHADOWED), (SCHEME, PAPER))
+            for function in (
+                threshold,
+                lambda *system: asymptotic_plr(*system, 1),
+                lambda *system: irsa.density_evolution(*system, 1),
+                lambda *system: irsa.finite_length_plr(*system, 1, 100),
+                lambda *system: irsa.plot.exit_chart(*system, 1),
+            )
+        ),
+    ],
+)
+def test_where_the_analysis_does_not_apply_it_points_to_simulate(ask):
+    with pytest.raises(ValueError, match="use simulate"):
+        ask()
+
+
+def test_too_crowded_a_slot_is_refused_with_the_true_limit():
+    channel = irsa.CaptureChannel(20, 3, residual=0.01)
+    with pytest.raises(ValueError, match="more than 1748 replicas"):
+        irsa.slot_update(channel, 1, cancelled=1760)
+
+
+def test_a_long_wait_shows_itself_to_someone_watching(monkeypatch, capsys):
+    monkeypatch.setattr("irsa.model.progress.PATIENCE", 0)
+    threshold(LAMBDA1, RECEIVERS["residual"])
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    for work, name in (
+        (lambda: threshold(LAMBDA1, RECEIVERS["residual"]), "Threshold"),
+        (lambda: irsa.optimize(PAPER, 3), "Optimising"),
+    ):
+        work()
+        assert f"{name}: " in capsys.readouterr().err

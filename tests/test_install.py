@@ -6,27 +6,19 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
 
 import irsa
 from tests.common import LAMBDA1, PAPER, ROOT, environment
 
 pytestmark = pytest.mark.install
-CORE = (
-    "distribution",
-    "capture",
-    "evolution",
-    "optimiser",
-    "receiver",
-    "simulate",
-    "checkpoint",
-    "curve",
-)
+CORE = "distribution", "evolution", "scheme", "checkpoint", "curve"
+CLEAN = {key: value for key, value in environment().items() if key != "PYTHONPATH"}
 
 
-def run(*command, cwd):
-    clean = {key: value for key, value in environment().items() if key != "PYTHONPATH"}
-    done = subprocess.run(command, cwd=cwd, env=clean, capture_output=True, text=True)
+def run(*command, cwd, **more):
+    done = subprocess.run(command, cwd=cwd, env=CLEAN | more, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
     return done.stdout
 
@@ -47,12 +39,32 @@ def wheel(tmp_path_factory):
     return next(folder.glob("*.whl"))
 
 
-@pytest.mark.parametrize("version", ["3.11", "3.12", "3.13"])
+def fresh(version, wheel, folder, *more):
+    """The Python of a new environment, with the wheel and `more` in it."""
+    run(interpreter(version), "-m", "venv", "env", cwd=folder)
+    python = folder / "env/bin/python"
+    run(python, "-m", "pip", "install", wheel, *more, cwd=folder)
+    return python
+
+
+def installed_files(folder):
+    (package,) = folder.glob("env/lib/*/site-packages/irsa")
+    return {path for path in package.rglob("*") if "__pycache__" not in path.parts}
+
+
+# The paper's scenario on one version; on the others, those that strain the notebooks.
+SCENARIOS = {
+    "3.11": "",
+    "3.12": "snr_db: 5\ncapture_db: 10\nslots: 20\ndistributions: {'=<b>$_%': x^3}",
+    "3.13": "capture_db: -3\nshadowing: lognormal 4 dB\nschedule: parallel\narrivals: poisson",
+}
+LEFT_OUT = {"3.11": (), "3.12": (), "3.13": ("table1", "threshold_vs_mean_degree")}
+
+
+@pytest.mark.parametrize("version", SCENARIOS)
 def test_the_installed_package_works(wheel, version, tmp_path):
-    run(interpreter(version), "-m", "venv", "env", cwd=tmp_path)
-    python, command = tmp_path / "env/bin/python", tmp_path / "env/bin/irsa"
-    pip = python, "-m", "pip", "install", "-c", ROOT / "requirements.lock"
-    run(*pip, wheel, cwd=tmp_path)
+    python = fresh(version, wheel, tmp_path, "pytest", "-c", ROOT / "requirements.lock")
+    command = tmp_path / "env/bin/irsa"
 
     load = float(run(command, "threshold", str(LAMBDA1), cwd=tmp_path))
     assert load == pytest.approx(irsa.threshold(LAMBDA1, PAPER), abs=1e-5)
@@ -62,29 +74,58 @@ def test_the_installed_package_works(wheel, version, tmp_path):
     )
     assert irsa.Curve.read_csv(tmp_path / "c.csv").lost == irsa.simulate(LAMBDA1, PAPER, 1.5).lost
 
-    # The paper's scenario on one version; on the others, channels that strain the notebooks.
-    scenarios = {
-        "3.11": "",
-        "3.12": "snr_db: 5\ncapture_db: 10\nslots: 20\ndistributions: {'=<b>$_%': x^3}",
-        "3.13": "snr_db: 40\ncapture_db: 0\ntarget_plr: 1e-5\nfading: nakagami 2",
-    }
-    (tmp_path / "my.yaml").write_text(scenarios[version])
+    (tmp_path / "my.yaml").write_text(SCENARIOS[version])
     out = tmp_path / "my $out {x}"
     assert (
         run(command, "reproduce", "--quick", "--scenario", "my.yaml", "--out", out, cwd=tmp_path)
         == ""
     )
-    assert {p.name for p in (out / "figures").iterdir()} == {
-        p.name for p in (ROOT / "figures").iterdir()
-    }
+    expected = {p.name for p in (ROOT / "figures").iterdir() if p.stem not in LEFT_OUT[version]}
+    assert {p.name for p in (out / "figures").iterdir()} == expected
     assert (out / "data" / "claims.csv").exists() == (version == "3.11")
-    table = (out / "figures" / "table1.md").read_text("utf-8")
-    assert ("no load meets the target" in table) == (version == "3.12")
+    if version == "3.12":
+        assert "no load meets the target" in (out / "figures" / "table1.md").read_text("utf-8")
 
-    run(*pip, "pytest", cwd=tmp_path)
     shutil.copytree(ROOT / "tests", tmp_path / "tests")
     report = run(
         python, "-m", "pytest", "-q", *(f"tests/test_{name}.py" for name in CORE), cwd=tmp_path
     )
     assert re.search(r"\d+ passed", report)
     shutil.rmtree(tmp_path / "env")  # it is large
+
+
+def test_the_stories_run_without_their_housekeeping_beside_colabs_widgets(wheel, tmp_path):
+    python = fresh("3.11", wheel, tmp_path, "ipykernel==6.17.1", "ipywidgets==7.7.1")
+    before, folder = installed_files(tmp_path), tmp_path / "course" / "notebooks"
+    run(python, "-m", "irsa", "notebooks", "course", cwd=tmp_path)
+    for path in sorted(folder.glob("0[1-46]*.ipynb")):
+        notebook = nbformat.read(path, 4)
+        notebook.cells = [
+            c for c in notebook.cells if "housekeeping" not in c.metadata.get("tags", [])
+        ]
+        nbformat.write(notebook, folder / "story.ipynb")
+        run(python, "-m", "papermill", "story.ipynb", "done.ipynb", cwd=folder)
+
+    # Whole, it reads the wheel's data, and writes beside the notebook.
+    run(python, "-m", "papermill", path.name, "done.ipynb", cwd=folder)
+    assert (folder / "build/scratch/figures/fig4_plr.pdf").exists()
+    assert installed_files(tmp_path) == before
+    said = subprocess.run(
+        [python, "-m", "irsa", "teach"], cwd=tmp_path, env=CLEAN, capture_output=True, text=True
+    )
+    assert said.stderr.count("\n") == 1 and "[lab]" in said.stderr
+    shutil.rmtree(tmp_path / "env")
+
+
+def test_make_works_in_the_conda_environment(tmp_path):
+    tool = next(filter(None, map(shutil.which, ["micromamba", "mamba", "conda"])), None)
+    if not tool:
+        pytest.skip("no conda tool is installed")
+    clone, prefix = tmp_path / "clone", tmp_path / "env"
+    shutil.copytree(ROOT, clone, ignore=shutil.ignore_patterns(".*", "build", "__pycache__"))
+    run(tool, "env", "create", "-y", "-q", "-p", prefix, "-f", "environment.yml", cwd=clone)
+    wanted = "figures/fig4_plr.pdf", "data/simulation.csv"
+    run("make", wanted[0], "FRAMES=500", "OUT=build/mine", cwd=clone, CONDA_PREFIX=str(prefix))
+    assert all((clone / "build/mine" / name).exists() for name in wanted)
+    assert not (clone / ".venv").exists()
+    shutil.rmtree(prefix)

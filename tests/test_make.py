@@ -13,26 +13,39 @@ import nbformat
 import pytest
 
 from irsa.study.execute import execute
-from irsa.study.notebook import NotebookError, parameters_of
+from irsa.study.ledger import Ledger
+from irsa.study.notebook import Notebook, NotebookError
 from irsa.study.settings import read_scenario
 from tests.common import ROOT, environment
 
-OPENING = (
-    "from pathlib import Path\ndata = Path(out, 'data')\ndata.mkdir(parents=True, exist_ok=True)\n"
-)
+# The pipeline reads the call to start from the source. This stand-in spares the imports.
+OPENING = """from pathlib import Path
+def start(*_, **__): pass
+data = Path(out, 'data')
+data.mkdir(parents=True, exist_ok=True)
+"""
 NOTEBOOKS = {
-    "01_first": ("snr_db = 20", "(data / 'a.csv').write_text(f'snr\\n{snr_db:g}\\n')"),
+    "01_first": (
+        "snr_db = 20",
+        "start(globals(), writes=['a.csv'])\n(data / 'a.csv').write_text(f'snr\\n{snr_db:g}\\n')",
+    ),
     "02_second": (
         "slots = 200",
+        "start(globals(), reads=['a.csv'], writes=['b.csv'])\n"
         "(data / 'b.csv').write_text((data / 'a.csv').read_text() + str(slots))",
     ),
-    "07_reproduction_report": ("", "(data / 'claims.csv').write_text('claim')"),
+    "07_report": (
+        "",
+        "start(globals(), needs='paper', writes=['claims.csv'])\n"
+        "(data / 'claims.csv').write_text('claim')",
+    ),
 }
 
 
 def write_notebook(path, parameters, code):
     cells = [nbformat.v4.new_code_cell(text) for text in (f"{parameters}\nout = None", code)]
     cells[0].metadata.tags = ["parameters"]
+    cells.append(nbformat.v4.new_markdown_cell("It is 20 dB.", metadata={"tags": ["paper-only"]}))
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel}), path)
 
@@ -76,7 +89,9 @@ def built(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("built"))
     shutil.copytree(ROOT / "irsa", project.root / "irsa")
     shutil.copytree(ROOT / "data" / "paper", project.root / "data" / "paper")
-    shutil.copy(ROOT / "Makefile", project.root)
+    shutil.copytree(ROOT / "tools", project.root / "tools")
+    for name in "Makefile", "pyproject.toml":
+        shutil.copy(ROOT / name, project.root)
     (project.root / "data" / "a.csv").write_text("a committed result, newer than its notebook")
     (project.root / "notebooks").mkdir()
     for name in NOTEBOOKS:
@@ -90,7 +105,13 @@ def project(built, tmp_path):
     return Project(shutil.copytree(built.root, tmp_path / "a copy's {home}"))
 
 
-def test_a_second_make_runs_nothing_and_restores_deleted_results(project):
+def test_a_second_make_ignores_editors_the_labs_and_the_command_and_restores_results(project):
+    (project.root / "irsa" / ".ipynb_checkpoints").mkdir()
+    (project.root / "irsa" / ".ipynb_checkpoints" / "paper-checkpoint.py").touch()
+    (project.root / "irsa" / ".#paper.py").symlink_to("someone@somewhere.1234")
+    for name in "labs/base.py", "cli/commands.py":
+        with (project.root / "irsa" / name).open("a") as file:
+            file.write("# edited\n")
     assert project.make() == [] and "Nothing to be done" in project.said
     (project.root / "data" / "b.csv").unlink()
     assert project.make() == [] and project.read("data/b.csv") == "snr\n20\n200"
@@ -137,9 +158,17 @@ def test_another_scenario_goes_elsewhere_and_reruns_only_what_it_changes(project
     }
     assert "numba" in json.loads(project.read(f"{out}/data/versions.json"))
     assert not (project.root / out / "data" / "claims.csv").exists()
-    project.make("SNR_DB=10")
+    marked = "describes the paper's parameters"
+    assert marked in project.read(f"{out}/build/notebooks/02_second.ipynb")
+    assert marked not in project.read("build/notebooks/02_second.ipynb")
+
+
+def test_one_file_runs_just_the_notebooks_that_it_needs(project):
+    assert project.make("data/a.csv", "SNR_DB=10", "SLOTS=50") == ["01"]
+    assert "slots=50: unused" in project.said
     assert project.read("build/scenario/data/a.csv") == "snr\n10\n"
     assert project.read("data/a.csv") == "snr\n20\n"
+    assert project.make("-B", "data/b.csv") == ["01", "02"] and project.read("data/claims.csv")
 
 
 @pytest.mark.parametrize(
@@ -157,27 +186,82 @@ def test_a_mistake_is_refused_before_any_notebook_starts(project, arguments, cau
 
 def test_make_check_fails_naming_the_file_and_the_value(project):
     (project.root / "data" / "a.csv").write_text("snr\n21\n")
-    project.make("check", fails=True)
+    project.make("check", "SNRDB=1", fails=True)
+    assert "SNRDB is unused" in project.said
     assert "data/a.csv: line 2, column snr: committed '21', recomputed '20'" in project.said
     assert "b.csv" not in project.said
+
+
+def test_a_users_files_are_neither_deleted_nor_overwritten(project):
+    data = project.root / "out" / "data"
+    data.mkdir(parents=True)
+    mine = {"claims.csv": "my claims", "scenario.yaml": "snr_db: 15  # mine", "b.csv": "my table"}
+    for name, text in mine.items():
+        (data / name).write_text(text)
+    arguments = "OUT=out", "SCENARIO=out/data/scenario.yaml"
+    assert (
+        project.make(*arguments, fails=True) == ["01", "02"]
+        and "out/data/b.csv; move" in project.said
+    )
+    assert {path.name: path.read_text() for path in data.iterdir()} == mine
+    (data / "b.csv").rename(data / "kept.csv")
+    assert project.make(*arguments) == [] and (data / "b.csv").read_text() == "snr\n15\n200"
+    assert [(data / name).read_text() for name in mine][:2] == list(mine.values())[:2]
+    assert read_scenario(data / "scenario.used.yaml").snr_db == 15
+
+
+def test_a_notebook_saved_while_it_runs_is_not_stamped_as_current(project):
+    path = project.root / "notebooks" / "07_report.ipynb"
+    edit = f"\nme = Path({str(path)!r})\n"
+    edit += "me.write_text(me.read_text().replace('cl' + 'aim\\'', 'new\\''))"
+    project.notebook("07_report", edit)
+    assert project.make() == ["07"] and "changed during the run" in project.said
+    assert project.make() == ["07"] and project.read("data/claims.csv") == "new"
+
+
+def test_a_notebook_that_writes_what_it_does_not_declare_is_refused(project):
+    project.notebook("07_report", "\n(data / 'extra.csv').write_text('1')")
+    project.make(fails=True)
+    assert "wrote data/extra.csv, which it does not declare" in project.said
+    assert not (project.root / "data" / "extra.csv").exists()
+
+
+def test_a_notebook_written_for_release_1_0_runs_after_the_others(project):
+    code = """from irsa.study.folder import start
+scenario, folder = start(globals())
+folder.write("mine.csv", folder.read("a.csv") + scenario.slots)"""
+    write_notebook(project.root / "notebooks" / "00_mine.ipynb", "slots = 200", code)
+    assert project.make() == ["00"] and "[4/4]" in project.said
+    assert project.read("data/mine.csv") == "snr\n220\n"
+
+
+def test_make_clean_removes_only_what_make_wrote(project):
+    ledger = Ledger(project.root / "build" / "quick")
+    for name in "data/ours.csv", "data/edited.csv":
+        ledger.write(name, b"1")
+    for name in "data/edited.csv", "notes.txt":
+        (ledger.folder / name).write_text("mine")
+    project.make("clean")
+    left = {path.name for path in (project.root / "build").rglob("*") if path.is_file()}
+    assert left == {"edited.csv", "notes.txt"} and project.read("data/a.csv")
 
 
 def test_parameters_are_found_however_they_are_written(tmp_path):
     cell = "# frames = 1\nsnr_db=20\nslots: int | None = 200  # n = 3\nnamed = dict(\n  a=1\n)"
     write_notebook(tmp_path / "a.ipynb", cell, "seed = 0")
-    assert parameters_of(tmp_path / "a.ipynb") == ["snr_db", "slots", "named", "out"]
+    assert Notebook(tmp_path / "a.ipynb").parameters == ["snr_db", "slots", "named", "out"]
 
 
 @pytest.mark.parametrize("text", ["", "<<<<<<< HEAD", "[]", "{}", '{"cells": [{}]}'])
 def test_a_damaged_notebook_is_named(tmp_path, text):
     (tmp_path / "a.ipynb").write_text(text)
     with pytest.raises(NotebookError, match=r"a\.ipynb is not a notebook"):
-        parameters_of(tmp_path / "a.ipynb")
+        Notebook(tmp_path / "a.ipynb")
 
 
 def test_an_unknown_parameter_and_a_hang_are_errors(tmp_path):
     write_notebook(tmp_path / "slow.ipynb", "snr_db = 20", "import time; time.sleep(600)")
     with pytest.raises(ValueError, match="did you mean snr_db"):
-        execute(tmp_path / "slow.ipynb", tmp_path / "copy.ipynb", {"snr": 3}, timeout=60)
+        execute(Notebook(tmp_path / "slow.ipynb"), tmp_path / "copy.ipynb", {"snr": 3}, timeout=60)
     with pytest.raises(NotebookError, match="over 1 s"):
-        execute(tmp_path / "slow.ipynb", tmp_path / "copy.ipynb", {}, timeout=1)
+        execute(Notebook(tmp_path / "slow.ipynb"), tmp_path / "copy.ipynb", {}, timeout=1)

@@ -1,18 +1,31 @@
 """nbval compares the notebooks with their outputs. These tests cover the rest."""
 
+import ast
 import re
 import shutil
+import sys
 
 import nbformat
 import pytest
 
-from irsa.study import pipeline
+import irsa
+import irsa.labs
 from irsa.study.execute import execute
-from irsa.study.notebook import NotebookError, parameters_of
+from irsa.study.notebook import Notebook, NotebookError, notebooks
 from irsa.study.scenario import KEYS, Scenario
+from irsa.study.stage import OPTIONS
 from tests.common import ROOT
 
-each_notebook = pytest.mark.parametrize("path", pipeline.notebooks(), ids=lambda path: path.stem)
+each_notebook = pytest.mark.parametrize("path", notebooks(), ids=lambda path: path.stem)
+STACK = {*sys.stdlib_module_names, "numpy", "scipy", "pandas", "matplotlib", "ipywidgets"}
+PUBLIC = {*irsa.__all__, "labs"} | {
+    f"{part}.{name}" for part in ("paper", "plot", "labs") for name in getattr(irsa, part).__all__
+}
+
+
+def code_of(path, housekeeping):
+    cells = (cell for cell in Notebook(path).cells if cell.kind == "code")
+    return "\n".join(c.source for c in cells if ("housekeeping" in c.tags) == housekeeping)
 
 
 def test_a_wrong_closed_form_fails_notebook_2(tmp_path, monkeypatch):
@@ -26,32 +39,58 @@ def test_a_wrong_closed_form_fails_notebook_2(tmp_path, monkeypatch):
     source.write_text(wrong, "utf-8")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     with pytest.raises(NotebookError, match=r"AssertionError: \(1, 1\)"):
-        execute(pipeline.notebooks()[1], tmp_path / "build" / "02.ipynb", {"quick": True}, 300)
+        execute(Notebook(notebooks()[1]), tmp_path / "build" / "02.ipynb", {"quick": True}, 300)
 
 
 @each_notebook
 def test_a_notebook_is_committed_small_clean_and_run_in_order(path):
-    cells = nbformat.read(path, 4).cells
-    code = [cell for cell in cells if cell.cell_type == "code"]
+    code = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
     assert path.stat().st_size < 1_000_000
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
-    assert {output.output_type for cell in code for output in cell.outputs} <= {
-        "display_data",
-        "execute_result",
-    }
+    kinds = {out.get("name", out.output_type) for cell in code for out in cell.outputs}
+    assert kinds <= {"display_data", "execute_result", "stdout"}
     assert 2 <= sum("hide-cell" in cell.metadata.get("tags", []) for cell in code) <= 3
-    assert not re.search(
-        r"/(home|root|tmp|Users)/\w+/|widget-view",
-        re.sub(r'"image/png": ".*"', "", path.read_text("utf-8")),
-    )
+    text = re.sub(r'"image/png": ".*"', "", path.read_text("utf-8"))
+    assert not re.search(r"/(home|root|tmp|Users)/\w+/|widget-view", text)
 
 
 @each_notebook
 def test_a_notebooks_parameters_default_to_the_papers(path):
-    assert set(parameters_of(path)) <= {*KEYS, "out", "scheduler"}
-    (cell,) = (
-        c for c in nbformat.read(path, 4).cells if "parameters" in c.metadata.get("tags", [])
-    )
+    notebook = Notebook(path)
+    assert set(notebook.parameters) <= {*KEYS, *OPTIONS, "out", "scheduler"}
+    (cell,) = (cell for cell in notebook.cells if "parameters" in cell.tags)
     exec(cell.source, {}, defaults := {})
-    assert list(defaults) == parameters_of(path) and defaults["out"] is None
+    assert list(defaults) == notebook.parameters and defaults["out"] is None
     assert not Scenario(**{key: defaults[key] for key in KEYS if key in defaults}).changes()
+
+
+@each_notebook
+def test_the_story_uses_only_the_scientific_stack_and_public_names(path):
+    story = code_of(path, housekeeping=False)
+    for node in ast.walk(ast.parse(story)):
+        if isinstance(node, ast.ImportFrom):
+            assert node.module.split(".")[0] in STACK
+        if isinstance(node, ast.Import):
+            assert all(a.name == "irsa" or a.name.split(".")[0] in STACK for a in node.names)
+        assert getattr(node, "id", None) not in ("folder", "scenario")
+        assert not getattr(node, "attr", "").startswith("_")
+    assert set(re.findall(r'(?<!")irsa\.((?:paper\.|plot\.|labs\.)?\w+)', story)) <= PUBLIC
+
+
+@each_notebook
+def test_housekeeping_is_folded_and_at_most_fifteen_percent_of_the_code(path):
+    chores, story = (
+        len(re.findall(r"(?m)^ *[^\s#]", code_of(path, kind))) for kind in (True, False)
+    )
+    assert 0 < chores <= 0.15 * (chores + story) and Notebook(path).declaration
+    for cell in nbformat.read(path, 4).cells:
+        assert (
+            "housekeeping" not in cell.metadata.get("tags", [])
+            or cell.metadata.jupyter.source_hidden
+        )
+
+
+def test_every_source_is_cited_and_every_citation_has_its_source():
+    keys = re.findall(r"@\w+\{(\w+),", (ROOT / "docs" / "references.bib").read_text("utf-8"))
+    prose = "".join(path.read_text("utf-8") for path in notebooks())
+    assert set(re.findall(r"references\.bib#(\w+)", prose)) == set(keys)

@@ -3,14 +3,12 @@ import pytest
 
 import irsa
 from irsa import DegreeDistribution, optimize, optimize_frame, threshold
-from irsa.simulation.readings import load_at, peak_throughput
-from irsa.study import paper
-from tests.common import COLLISION, LAMBDA1, PAPER, RECEIVERS
+from tests.common import COLLISION, LAMBDA1, NEWER, PAPER, RECEIVERS
 
 
-@pytest.mark.parametrize("name", paper.table1())
+@pytest.mark.parametrize("name", irsa.paper.distributions())
 def test_both_methods_meet_the_constraints_and_agree_on_table_1(name):
-    row = paper.table1()[name]
+    row = irsa.paper.table1().loc[name]
     channel = COLLISION if row.designed_for == "collision" else PAPER
     program = optimize(channel, row.mean_degree)
     evolved = optimize(channel, row.mean_degree, method="differential-evolution", seed=5)
@@ -21,9 +19,11 @@ def test_both_methods_meet_the_constraints_and_agree_on_table_1(name):
     assert -1e-4 < threshold(program, channel) - threshold(evolved, channel) < 0.002
 
 
-@pytest.mark.parametrize("name", ["paper", "below 0 dB", "nakagami", "residual", "two packets"])
+@pytest.mark.parametrize(
+    "name", ["paper", "below 0 dB", "nakagami", "residual", "two packets", "limited", "error curve"]
+)
 def test_the_optimum_matches_an_exhaustive_search_on_three_degrees(name):
-    channel = RECEIVERS[name]
+    channel = (RECEIVERS | NEWER)[name]
     family = (
         DegreeDistribution({2: 0.3 + a, 3: 0.7 - 2 * a, 4: a}) for a in np.linspace(0, 0.35, 15)
     )
@@ -60,12 +60,79 @@ def test_a_misspelt_method_or_goal_gets_a_suggestion():
 
 @pytest.mark.parametrize("goal", ["load", "throughput"])
 def test_a_short_search_beats_the_asymptotic_design_on_fresh_frames(goal):
-    found = optimize_frame(PAPER, 50, goal, frames=150_000)
+    found = optimize_frame(PAPER, 50, goal, frames=100_000)
     curves = (irsa.simulate(d, PAPER, np.arange(40, 85) / 50, 50, 30_000) for d in (found, LAMBDA1))
-    ours, theirs = (load_at(c, 1e-2) if goal == "load" else peak_throughput(c) for c in curves)
+    ours, theirs = (c.load_at(1e-2) if goal == "load" else c.peak() for c in curves)
     assert ours.low > theirs.high
 
 
 def test_the_seed_fixes_the_search_whatever_the_workers():
     one, three = (optimize_frame(PAPER, 10, "throughput", frames=5000, workers=w) for w in (1, 3))
     assert one == three and one.max_degree <= 10
+
+
+@pytest.mark.parametrize("method", ["linear-program", "differential-evolution"])
+def test_degree_one_wins_at_a_low_capture_threshold(method):
+    channel = irsa.CaptureChannel(20, 0)
+    found = [optimize(channel, max_degree=3, min_degree=least, method=method) for least in (2, 1)]
+    assert [threshold(dist, channel) for dist in found] == pytest.approx([2.885, 2.990], abs=0.002)
+    assert min(optimize(channel, min_degree=3, method=method, max_degree=6).probabilities) == 3
+
+
+def test_degrees_that_leave_no_choice_are_refused():
+    with pytest.raises(ValueError, match="max_degree=3 is below min_degree=4"):
+        optimize(PAPER, max_degree=3, min_degree=4)
+    with pytest.warns(UserWarning, match="seed=3 is unused"):
+        optimize(PAPER, 3, seed=3)
+
+
+def test_a_search_too_short_for_its_target_says_so_and_still_beats_regular_degrees():
+    with pytest.warns(UserWarning, match="cannot resolve target_plr=0.0001"):
+        found = optimize_frame(PAPER, 200, target_plr=1e-4, frames=20_000)
+    ours, cubic = (
+        irsa.simulate(d, PAPER, [1.34], frames=60_000) for d in (found, DegreeDistribution({3: 1}))
+    )
+    assert ours.plr[0] < cubic.plr[0] and ours.plr_low[0] < 1e-4
+
+
+def test_the_search_serves_a_channel_that_has_no_analysis():
+    channel = irsa.CaptureChannel(30, 3, shadowing="lognormal 4 dB")
+    found = optimize_frame(channel, 40, "throughput", max_degree=8, frames=30_000)
+    rivals = [DegreeDistribution({degree: 1}) for degree in (2, 3, 4)]
+    ours, *theirs = (
+        irsa.simulate(d, channel, np.arange(40, 90) / 40, 40, 4000).peak() for d in (found, *rivals)
+    )
+    assert ours.high > max(peak.value for peak in theirs)
+
+
+def test_the_formula_designs_without_drawing_a_frame(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("irsa.design.search.simulate", None)
+        found = optimize_frame(PAPER, 200, method="formula")
+    assert (
+        irsa.simulate(found, PAPER, np.arange(150, 158) / 100, frames=40_000).load_at(1e-2).high
+        > 1.535
+    )
+
+
+@pytest.mark.parametrize(
+    ("channel", "slots", "target"),
+    [(COLLISION, 100, 1e-3), (irsa.CaptureChannel(10, 3), 500, 1e-2), (NEWER["limited"], 60, 1e-6)],
+)
+def test_the_formula_never_falls_below_its_rivals(channel, slots, target):
+    def load(dist):
+        loads = np.linspace(0.01, 3.5, 700)
+        return loads[irsa.finite_length_plr(dist, channel, loads, slots) <= target].max(initial=0)
+
+    rivals = [DegreeDistribution({d: 1}) for d in range(2, 7)] + [
+        optimize(channel, target_plr=target)
+    ]
+    found = optimize_frame(channel, slots, target_plr=target, method="formula")
+    assert load(found) >= max(map(load, rivals)) > 0
+
+
+def test_the_formula_names_what_it_cannot_use():
+    with pytest.warns(UserWarning, match=r"unused: frames=10, max_iterations=3"):
+        optimize_frame(PAPER, 30, max_degree=3, method="formula", frames=10, max_iterations=3)
+    with pytest.raises(ValueError, match="no load meets"):
+        optimize_frame(irsa.CaptureChannel(-5, 3), 20, method="formula")

@@ -1,3 +1,4 @@
+import ast
 import re
 import shutil
 import subprocess
@@ -8,9 +9,11 @@ import yaml
 from packaging.requirements import Requirement
 
 import irsa
-from tests.common import LAMBDA3, PAPER, ROOT, environment, python
+from irsa.study.notebook import Notebook, notebooks
+from tests.common import COLLISION, LAMBDA3, ROOT, environment, python
 
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+PROJECT = SETTINGS["project"]
 NEEDED = [
     *PROJECT["dependencies"],
     *(r for e in PROJECT["optional-dependencies"].values() for r in e),
@@ -19,7 +22,7 @@ NEEDED = [
 
 def test_the_conda_environment_is_in_step_with_pyproject():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text("utf-8"))["dependencies"]
-    expected = [*NEEDED, "python" + PROJECT["requires-python"], "pip", "make", "-e ."]
+    expected = [*NEEDED, "python=3.13", "pip", "make", "-e ."]
     assert sorted([*conda, *pip["pip"]]) == sorted(expected)
 
 
@@ -34,15 +37,42 @@ def test_the_citation_has_the_packages_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["version"] == irsa.__version__
 
 
-@pytest.mark.parametrize("layer", ["model", "analysis", "simulation"])
-def test_imports_go_one_way(layer):
-    source = "".join(path.read_text("utf-8") for path in (ROOT / "irsa" / layer).glob("*.py"))
-    imported = set(re.findall(r"^ *(?:from|import) irsa\.?(\w*)", source, re.MULTILINE))
-    assert imported <= {"model", layer}
+LEVELS = [
+    ["model"],
+    ["analysis", "simulation"],
+    ["design"],
+    ["plot", "paper"],
+    ["study", "labs"],
+    ["cli"],
+]
+LEVEL = {layer: level for level, layers in enumerate(LEVELS) for layer in layers}
+
+
+@pytest.mark.parametrize("layer", LEVEL)
+def test_imports_go_down_only(layer):
+    paths = [*(ROOT / "irsa" / layer).rglob("*.py"), *(ROOT / "irsa").glob(f"{layer}.py")]
+    names = set()
+    for node in (node for path in paths for node in ast.walk(ast.parse(path.read_bytes()))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            names |= {
+                ".".join(filter(None, [getattr(node, "module", ""), a.name])) for a in node.names
+            }
+    # The top of the package holds everything up to plot.
+    used = {[*name.split("."), "plot"][1] for name in names if name.split(".")[0] == "irsa"}
+    assert paths and all(other == layer or LEVEL[other] < LEVEL[layer] for other in used), used
+
+
+def test_the_wheel_holds_our_notebooks_and_what_they_read_and_nothing_of_a_users():
+    listed = SETTINGS["tool"]["hatch"]["build"]["targets"]["wheel"]["only-include"]
+    assert all((ROOT / name).is_file() for name in listed[1:]) and listed[0] == "irsa"
+    for notebook in filter(lambda each: each.declaration, map(Notebook, notebooks())):
+        kept = re.findall(r'keeping\("(.*?)"', "".join(cell.source for cell in notebook.cells))
+        needed = {*notebook.declaration.reads, *(f"data/{name}" for name in kept)}
+        assert {f"notebooks/{notebook.name}", *needed} <= set(listed)
 
 
 def test_the_analysis_and_the_start_of_make_load_no_heavy_library():
-    code = "import irsa.study.make, sys; irsa.optimize(irsa.CaptureChannel(), 3)"
+    code = "import irsa.cli.make, sys; irsa.optimize(irsa.CaptureChannel(), 3)"
     loaded = subprocess.check_output(python(code + "; print(*sys.modules)"), text=True).split()
     assert not {"numba", "matplotlib", "ipywidgets", "pandas", "nbformat"} & set(loaded)
 
@@ -50,11 +80,11 @@ def test_the_analysis_and_the_start_of_make_load_no_heavy_library():
 def test_the_simulator_runs_where_no_cache_can_be_written(tmp_path):
     shutil.copytree(ROOT / "irsa", tmp_path / "irsa", ignore=shutil.ignore_patterns("__pycache__"))
     # Files in the folders' places stop even root, whom permissions would not.
-    blocked = tmp_path / "irsa" / "simulation" / "__pycache__"
+    blocked = tmp_path / "irsa" / "simulation" / "kernels" / "__pycache__"
     blocked.touch()
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
-    call = f"irsa.simulate(irsa.{LAMBDA3!r}, irsa.CaptureChannel(), 1.5, frames=9).lost[0]"
+    call = f"irsa.simulate(irsa.{LAMBDA3!r}, irsa.CollisionChannel(), 1.5, frames=9).lost[0]"
     code = python(f"import irsa; print({call}, irsa.__file__)")
     said = subprocess.check_output(code, cwd=tmp_path, env=environment(**nowhere), text=True)
-    curve = irsa.simulate(LAMBDA3, PAPER, 1.5, frames=9)
+    curve = irsa.simulate(LAMBDA3, COLLISION, 1.5, frames=9)
     assert said.startswith(f"{curve.lost[0]} {tmp_path}")

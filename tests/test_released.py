@@ -2,6 +2,7 @@
 
 import json
 
+import matplotlib
 import pytest
 
 from tests import interface
@@ -39,3 +40,13 @@ def test_released_notebooks_keep_their_names_and_parameters(released):
 def test_a_released_seed_keeps_its_counts(released):
     now = interface.counts()
     assert {case: now[case] for case in released["counts"]} == released["counts"]
+
+
+def test_the_opening_cells_that_users_copied_still_run():
+    for cells in json.loads((STORED / "opening_cells_1.0.0.json").read_bytes()).values():
+        with matplotlib.rc_context():
+            exec("\n".join(cells), names := {})
+        assert names["folder"].is_scratch
+    assert names["design"](names["scenario"], names["base"], 3).threshold == pytest.approx(
+        1.8209, abs=1e-4
+    )

@@ -5,11 +5,11 @@ import shlex
 
 import numpy as np
 import pytest
+from irsa.study.curves import curves_in
 
 import irsa
 from irsa.cli import main
 from irsa.simulation.readings import load_at, peak_throughput
-from irsa.study.curves import curves_in
 from irsa.study.folder import Folder
 from tests.common import LAMBDA1, PAPER, ROOT
 

@@ -1,6 +1,9 @@
+import warnings
+
 import pytest
 
 import irsa
+from irsa.cli.make import parameter_table
 from irsa.study.scenario import KEYS, Scenario
 from irsa.study.settings import read_scenario, scenario_text
 from tests.common import AWKWARD_NAMES, ROOT
@@ -71,6 +74,7 @@ def test_the_example_and_a_stored_record_open():
 def test_the_manual_describes_every_key():
     manual = (ROOT / "docs" / "scenarios.md").read_text("utf-8")
     assert [key for key in KEYS if f"`{key}`" not in manual] == []
+    assert parameter_table() in manual, "run make notebooks"
 
 
 @pytest.mark.parametrize(
@@ -84,6 +88,9 @@ def test_the_manual_describes_every_key():
         ("distributions:\n  a: 0.5x^2", "'a'.*sum to 0.5"),
         ("distributions:\n  Λ1: x^2", "already names"),
         ("distributions: [x^2]", "has no names"),
+        ("distributions:\n  a: [0, 0.5, 0.5]", "from degree 1 it is 0.5x.2"),
+        ("capacity: 2\nshadowing: rayleigh", "drop shadowing"),
+        ("error_curve: absent.csv", "absent.csv"),
         ("mean_degrees: [20]", "out of reach"),
         ("snr_db: .nan", "not a finite number"),
         ("snr_db: [1, 2]", "not a number"),
@@ -105,3 +112,33 @@ def test_a_bad_scenario_is_refused_in_one_line(read, text, cause):
     with pytest.raises(ValueError, match=rf"my\.yaml.*{cause}") as caught:
         read(text)
     assert "\n" not in str(caught.value)
+
+
+def test_a_copy_of_the_record_scales_its_frames_with_its_slots(read):
+    assert read(scenario_text(Scenario()).replace("slots: 200", "slots: 50")).frames == 800_000
+    assert read(scenario_text(Scenario(frames=77)).replace("slots: 200", "slots: 50")).frames == 77
+
+
+@pytest.mark.parametrize(
+    ("text", "overrides", "named"),
+    [
+        ("capacity: 2\nsnr_db: 15", {}, "snr_db=15"),
+        ("snr_db: 20\ncapture_db: 6", {"capacity": "2"}, "snr_db=20.0, capture_db=6"),
+        ("capture_db: 3\nerror_curve: {0: 0.5, 3: 0}", {}, "capture_db=3"),
+        ("distributions:\n  a: lambda(x) = 0.4x + 0.6x^2", {}, r"'a'.*0\.5x\^2 \+ 0\.5x\^3"),
+    ],
+)
+def test_an_unused_or_doubtful_value_is_named_wherever_it_came_from(read, text, overrides, named):
+    with pytest.warns(UserWarning, match=named):
+        read(text, **overrides)
+
+
+def test_the_newer_parameters_are_recorded_with_no_file_and_no_warning(read, tmp_path):
+    (tmp_path / "per.csv").write_text("SINR [dB];PER\n-1,5;0,99\n3,5;3,2E-05\n")
+    text = "error_curve: per.csv\nshadowing: Lognormal 8dB\nmax_colliders: 3\n"
+    with warnings.catch_warnings(action="error"):
+        scenario = read(text + "schedule: Parallel\npopulation: 4 000")
+        (tmp_path / "per.csv").unlink()
+        assert read(scenario_text(scenario)) == scenario
+        assert read(scenario_text(Scenario(capacity=2))) == Scenario(capacity=2)
+    assert scenario.channel.error_curve == {-1.5: 0.99, 3.5: 3.2e-5} and scenario.population == 4000

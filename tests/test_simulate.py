@@ -9,10 +9,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from irsa import DegreeDistribution, simulate
-from irsa.simulation.batch import Job, losses
+from irsa import DegreeDistribution, frame_losses, outcomes, simulate
 from irsa.simulation.counts import Counts
-from tests.common import COLLISION, LAMBDA1, LAMBDA3, PAPER, python
+from tests.common import COLLISION, LAMBDA1, LAMBDA3, PAPER, covers, python
 
 ALOHA = DegreeDistribution({1: 1})
 
@@ -38,11 +37,6 @@ class Inline(Executor):
         return future
 
 
-def covers(curve, truth):
-    """Within about four standard errors."""
-    return np.all(np.abs(curve.plr - truth) <= curve.plr_high - curve.plr_low)
-
-
 def test_aloha_loses_what_the_binomial_law_says():
     curve = simulate(ALOHA, COLLISION, [0.2, 1, 3], slots=50, frames=20_000)
     assert covers(curve, 1 - (1 - 1 / 50) ** (50 * curve.load - 1))
@@ -60,7 +54,14 @@ def test_a_lone_user_is_lost_only_to_fades():
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"precision": 0.1}, {"arrivals": "poisson"}, {"max_iterations": 3}]
+    "options",
+    [
+        {},
+        {"precision": 0.1},
+        {"arrivals": "poisson"},
+        {"max_iterations": 3},
+        {"schedule": "parallel", "population": 500, "precision": 0.1},
+    ],
 )
 def test_the_seed_fixes_each_point_whatever_the_workers_and_the_other_loads(options):
     def run(loads, **more):
@@ -105,6 +106,9 @@ def test_numbers_may_come_in_any_container(loads):
         ({"seed": -1}, "seed=-1"),
         ({"workers": 0}, "workers=0"),
         ({"precision": 5}, "precision=5"),
+        ({"schedule": "paralel"}, "did you mean parallel"),
+        ({"population": 100}, "loads up to 0.5"),
+        ({"population": 900, "arrivals": "poisson"}, "one of the two"),
         ({"arrivals": "poison"}, "did you mean poisson"),
     ],
 )
@@ -138,7 +142,8 @@ def test_precision_stops_each_load_when_it_is_reached_and_says_so():
     ids=["floor", "waterfall", "rare losses"],
 )
 def test_the_intervals_cover(dist, channel, load):
-    sent, lost = losses(Job(dist, channel, 50), range(120_000), [round(50 * load)])
+    lost = frame_losses(dist, channel, [load], 50, 120_000)
+    sent = np.full_like(lost, round(50 * load))
     parts = zip(np.split(sent, 400), np.split(lost, 400), strict=True)
     low, high = np.array([Counts.per_load(*part)[0].interval() for part in parts]).T
     truth = lost.sum() / sent.sum()
@@ -169,3 +174,34 @@ def test_the_progress_bar_shows_in_a_terminal_and_not_in_a_log():
     os.set_blocking(ours, False)
     assert b"9/9" in os.read(ours, 10_000)
     os.close(ours), os.close(theirs)
+
+
+def test_aloha_in_a_finite_population_loses_what_the_binomial_law_says():
+    curve = simulate(ALOHA, COLLISION, [0.4, 1, 1.6], slots=5, frames=200_000, population=8)
+    assert covers(curve, 1 - (1 - curve.load / 8) ** 7)
+    assert not covers(curve, 1 - np.exp(-curve.load))
+
+
+@pytest.mark.parametrize("channel", [PAPER, COLLISION])
+@pytest.mark.parametrize("options", [{}, {"arrivals": "poisson"}, {"schedule": "parallel"}])
+def test_frame_losses_and_outcomes_hold_the_frames_of_simulate(channel, options):
+    loads, run = [1.6, 0.8, 1.6], {"slots": 40, "frames": 300, "seed": 5} | options
+    lost = frame_losses(LAMBDA3, channel, loads, **run)
+    assert lost.shape == (300, 3) and lost.dtype == np.int64
+    assert lost.sum(axis=0).tolist() == simulate(LAMBDA3, channel, loads, **run).lost.tolist()
+    assert np.array_equal(lost, frame_losses(LAMBDA3, channel, loads, executor=Inline(), **run))
+    packets = outcomes(LAMBDA3, channel, 0.8, workers=3, **run)
+    assert packets.groupby("frame").lost.sum().tolist() == lost[:, 1].tolist()
+
+
+def test_outcomes_give_the_loss_of_each_degree():
+    dist, fade = DegreeDistribution({1: 0.5, 2: 0.5}), 1 - math.exp(-PAPER.capture / PAPER.snr)
+    for degree, packets in outcomes(dist, PAPER, 0.001, 5000, 4000).groupby("degree").lost:
+        assert stats.binomtest(packets.sum(), len(packets), fade**degree).pvalue > 1e-4
+
+
+def test_a_table_too_large_to_hold_and_a_misspelt_keyword_are_refused():
+    with pytest.raises(ValueError, match="use simulate"):
+        outcomes(LAMBDA3, PAPER, 1.5, frames=10**9)
+    with pytest.raises(TypeError, match="did you mean schedule"):
+        frame_losses(LAMBDA3, PAPER, [1], shedule="parallel")

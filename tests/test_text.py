@@ -11,13 +11,12 @@ import pytest
 from markdown_it import MarkdownIt
 
 import irsa
-from irsa.display import plots, style
-from irsa.display.tables import Sentence, Table, as_latex
-from irsa.study.curves import as_rows
+from irsa.labs.base import paragraphs
 from irsa.study.folder import Folder
+from irsa.study.tables import as_latex, latex, markdown
 from tests.common import AWKWARD_NAMES, LAMBDA3, PAPER, ROOT
 
-TABLE = Table({"Name": name, "Λ(x)": LAMBDA3} for name in AWKWARD_NAMES)
+TABLE = pd.DataFrame({"Name": AWKWARD_NAMES, "Λ(x)": LAMBDA3.caption})
 
 
 class Page(HTMLParser):
@@ -37,14 +36,10 @@ class Page(HTMLParser):
 
 
 def test_names_stay_text_in_html_and_markdown():
-    for html in (
-        TABLE._repr_html_(),
-        MarkdownIt("commonmark").enable("table").render(TABLE.markdown()),
-    ):
-        page = Page(html)
-        assert page.cells[1::2] == AWKWARD_NAMES
-        assert page.tags <= {"table", "thead", "tbody", "tr", "th", "td", "span"}
-    assert Page(Sentence("\n".join(AWKWARD_NAMES))._repr_html_()).cells[1:] == AWKWARD_NAMES
+    page = Page(MarkdownIt("commonmark").enable("table").render(markdown(TABLE, "")))
+    assert page.cells[1::2] == AWKWARD_NAMES
+    assert page.tags <= {"table", "thead", "tbody", "tr", "th", "td"}
+    assert Page(paragraphs("\n".join(AWKWARD_NAMES))).cells[1:] == AWKWARD_NAMES
 
 
 def test_latex_gets_no_bare_special_character():
@@ -55,8 +50,12 @@ def test_latex_gets_no_bare_special_character():
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
 def test_the_latex_tables_compile_without_any_package(tmp_path):
-    greek = Table([{"Name": "Λ1 λ Ω é", "Λ(x)": irsa.DegreeDistribution({2: 0.99999, 3: 1e-5})}])
-    tables = TABLE.latex() + greek.latex() + (ROOT / "figures" / "table1.tex").read_text("utf-8")
+    greek = pd.DataFrame(
+        [{"Name": "Λ1 λ Ω é", "Λ(x)": irsa.DegreeDistribution({2: 0.99999, 3: 1e-5}).caption}]
+    )
+    tables = (
+        latex(TABLE, "") + latex(greek, "") + (ROOT / "figures" / "table1.tex").read_text("utf-8")
+    )
     document = rf"\documentclass{{article}}\begin{{document}}{tables}\end{{document}}"
     (tmp_path / "t.tex").write_text(document, "utf-8")
     run = subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, capture_output=True)
@@ -73,10 +72,12 @@ def test_no_cell_of_a_csv_file_is_a_formula_and_names_read_back(tmp_path):
 
 
 def test_every_name_is_in_the_legend_as_plain_text():
-    style.use()
     curve, names = irsa.simulate(LAMBDA3, PAPER, [1, 1.5], frames=20), [*AWKWARD_NAMES, r"$\nope$"]
-    figure = plots.curves_figure(pd.concat(as_rows(curve, name) for name in names), "plr", 1e-2)
+    figure, ax = plt.subplots(layout="constrained")
+    for index, name in enumerate(names):
+        irsa.plot.plr(curve, ax, **irsa.plot.look(index, name))
+    irsa.plot.legend(figure, title=names[-1])
     figure.canvas.draw()  # an unescaped $\nope$ would raise here
-    shown = [text.get_text().replace(r"\$", "$") for text in figure.legends[0].texts]
+    shown = [text.get_text().replace(r"\$", "$").strip() for text in figure.legends[0].texts]
     plt.close(figure)
-    assert shown[: len(names)] == [f"{name}, $n$ = 200" for name in names]
+    assert shown == names

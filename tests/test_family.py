@@ -1,0 +1,123 @@
+"""Values for IRSA's relatives, from other people's programs and from separate plain ones.
+
+Notebook 11 has the schemes and cites the sources. The recursions here are its own cells.
+"""
+
+import ast
+
+import numpy as np
+import pytest
+from scipy import integrate, optimize, stats
+
+import irsa
+from irsa import CaptureChannel, Scheme, simulate, threshold
+from irsa.study.notebook import Notebook
+from tests.common import COLLISION, LAMBDA3, PAPER, ROOT, covers
+
+parse = irsa.DegreeDistribution.parse
+EASY, LIVA = CaptureChannel(20, 0), parse("0.5x^2 + 0.28x^3 + 0.22x^8")
+
+
+@pytest.fixture(scope="module")
+def story():
+    """The functions that notebook 11 defines."""
+    names = {
+        "np": np,
+        "irsa": irsa,
+        "stats": stats,
+        "optimize": optimize,
+        "parse": parse,
+        "trials": 0,
+    }
+    names["cumulative_trapezoid"] = integrate.cumulative_trapezoid
+    for cell in Notebook(ROOT / "notebooks" / "11_other_schemes.ipynb").cells:
+        for node in ast.parse(cell.source).body if cell.kind == "code" else ():
+            if isinstance(node, ast.FunctionDef):
+                exec(ast.unparse(node), names)
+    return names
+
+
+def test_parallel_rounds_give_the_published_losses():
+    curve = simulate(LIVA, COLLISION, [0.6, 0.7, 0.8, 0.9], frames=10_000, schedule="parallel")
+    assert covers(curve, np.array([0.00447, 0.00915, 0.0435, 0.479]))  # mvilgelm/irsa_python
+    for schedule, value, slack in ("parallel", 0.57, 0.01), ("sequential", 0.746, 0):  # Liva 2011
+        curve = simulate(LIVA, COLLISION, [0.9], 1000, 1000, schedule=schedule)
+        assert covers(curve, 1 - value / 0.9, slack)
+
+
+@pytest.mark.parametrize(("limit", "value"), [(2, 1.65128), (15, 2.85089)])
+def test_a_limit_on_colliders_gives_takahashis_thresholds(limit, value):
+    channel = CaptureChannel(20, 0, max_colliders=limit)
+    assert threshold(parse("x^2"), channel) == pytest.approx(value, abs=1e-5)
+
+
+def test_shadowing_gives_the_losses_of_a_plain_receiver():
+    steady = CaptureChannel(fading="none", shadowing="rayleigh")
+    assert covers(simulate(parse("x^3"), steady, [1], 200, 3000, None), 0.0200)
+    both = CaptureChannel(shadowing="lognormal 8 dB")
+    assert covers(simulate(LAMBDA3, both, [1, 1.8], 200, 2000, None), np.array([0.149, 0.269]))
+
+
+@pytest.mark.parametrize(
+    ("most_db", "load", "value"),
+    [(6, 1.2, 0.074), (9, 1.5, 0.028), (9, 1.8, 0.44), (12, 1.8, 0.0118)],
+)
+def test_the_satellite_case_gives_the_losses_of_a_plain_receiver(story, most_db, load, value):
+    errors = [1, 0.99, 0.96, 0.84, 0.61, 0.34, 0.14, 0.038, 0.0076, 0.0013, 0.0002, 0.000032]
+    sinr_db = np.r_[-1.8, np.arange(-1.5, 3.6, 0.5)] - 10 * np.log10(1.5)
+    link = CaptureChannel(0, fading="none", error_curve=dict(zip(sinr_db, errors, strict=True)))
+    options = {"arrivals": "poisson", "schedule": "parallel"}
+    assert covers(
+        simulate(story["satellite"](most_db), link, [load], 100, 3000, 15, **options), value
+    )
+
+
+def test_coded_segments_give_the_known_thresholds_and_losses(story):
+    published = parse("0.69943x^3 + 0.069893x^4 + 0.034897x^5 + 0.068793x^10 + 0.126987x^11")
+    cases = (
+        (published, EASY, 3.0315),
+        (parse("x^4"), COLLISION, 0.69244),
+        (parse("x^6"), COLLISION, 0.72528),
+    )
+    for dist, channel, value in cases:
+        loads, plr = story["coded_curve"](dist, 2, channel)
+        assert loads[plr >= 1e-2].min() == pytest.approx(value, abs=1e-4)
+    coded = Scheme(parse("x^4").place, segments=2)
+    assert covers(simulate(coded, COLLISION, [0.5], 100, 4000, None), 0.0048, 0.0003)
+    assert covers(simulate(coded, PAPER, [1.4], 100, 2000, None), 0.224, 0.002)
+
+
+@pytest.mark.parametrize(
+    ("channel", "degree", "value"),
+    [
+        *[(EASY, 2, 3.0463), (EASY, 3, 3.2906), (EASY, 4, 3.3129)],
+        *[(PAPER, 3, 1.857), (PAPER, 4, 1.915), (COLLISION, 3, 0.9179), (COLLISION, 4, 0.9768)],
+    ],
+)
+def test_coupling_reaches_the_known_thresholds_and_stays_below_the_bound(
+    story, channel, degree, value
+):
+    assert story["coupled_threshold"](degree, channel) == pytest.approx(value, abs=1e-3)
+    assert value + 0.002 < irsa.threshold_bound(channel, degree, 1e-9)
+
+
+@pytest.mark.parametrize(("channel", "beta", "peak"), [(COLLISION, 3.1, 0.874), (PAPER, 5.5, 1.70)])
+def test_frameless_aloha_has_the_known_peaks(channel, beta, peak):
+    def throughput(load):  # Poisson degrees, as an ordinary distribution of those who send
+        shares = stats.poisson.pmf(np.arange(1, 30), beta / load)
+        dist = irsa.DegreeDistribution.from_coefficients(shares / shares.sum(), first_degree=1)
+        return load * shares.sum() * (1 - irsa.asymptotic_plr(dist, channel, load * shares.sum()))
+
+    assert max(map(throughput, peak * np.linspace(1, 1.15, 100))) == pytest.approx(peak, abs=0.005)
+
+
+def test_power_levels_give_the_loss_of_a_plain_receiver(story):
+    scheme = story["power_levels"](parse("0.6x^2 + 0.4x^3"), [1, 4])
+    assert covers(
+        simulate(scheme, CaptureChannel(6, 3, "none"), [1.5], 100, 1500, None), 0.712, 0.001
+    )
+
+
+def test_on_a_grid_a_user_never_sends_twice_at_one_time(story):
+    user, slot = story["grid"](parse("x^4"), 12).place(np.random.default_rng(0), 500, 48)
+    assert np.array_equal(slot[np.lexsort([slot, user])] // 12, np.tile(range(4), 500))

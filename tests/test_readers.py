@@ -1,0 +1,136 @@
+"""Whatever a reader of text is given, it yields a value or a ValueError."""
+
+import contextlib
+import random
+import warnings
+
+import numpy as np
+import pytest
+
+import irsa
+from irsa.cli import options
+from irsa.model.error_curve import as_error_curve
+from irsa.study.scenario import Scenario
+from irsa.study.settings import read_scenario, scenario_text
+from tests.common import LAMBDA3, PAPER, ROOT
+
+PIECES = [
+    *"0123456789.,;:+-*/^=%#\"'|{}[]()\\$\n\t xeλΛ²−\x00\u202e٣",
+    *[
+        "1e999",
+        "nan",
+        "inf",
+        "```",
+        "dB",
+        "9" * 400,
+        "\n- ",
+        ": ",
+        "none",
+        "edge",
+        "{}",
+        "[]",
+        "\\frac",
+    ],
+]
+STORED = ROOT / "tests" / "stored"
+
+
+def resume(path):
+    return irsa.simulate(LAMBDA3, PAPER, [0.5, 1.5], 50, 1000, checkpoint=path)
+
+
+TEXTS = {
+    "polynomial": (irsa.DegreeDistribution.parse, r"\Lambda(x) = 0.5x^{2} + 1/2 x³"),
+    "mapping": (irsa.DegreeDistribution.parse, '{"2": 0.5, "3": 0.5}'),
+    "vector": (irsa.DegreeDistribution.parse, "lambda = [0, 0.5, 0.5]"),
+    "fading": (lambda text: irsa.CaptureChannel(fading=text), "nakagami(m=2)"),
+    "SciPy law": (lambda text: irsa.CaptureChannel(shadowing=text), "scipy expon loc=2 scale=3"),
+    "points": (lambda text: as_error_curve("{" + text), "-1.5: 0.99; 3: 0}"),
+    "loads": (lambda text: options.loads({"loads": [text]}), "0.1:0.1:1, 1.5"),
+}
+FILES = {
+    "table": (irsa.DegreeDistribution.read, "Title\ndegree;probability\n2;0,5\n3;50%\n"),
+    "error curve": (as_error_curve, "sinr_db,per\n-1.5,0.99\n0,0.61\n3.5,0\n"),
+    "scenario": (
+        read_scenario,
+        (STORED / "scenario_v1.yaml").read_text() + "error_curve: {0: 1, 3: 0}",
+    ),
+    "curve": (irsa.Curve.read_csv, (STORED / "curve_v2.csv").read_text()),
+    "checkpoint": (resume, (STORED / "checkpoint_v1.json").read_text()),
+}
+
+
+def damaged(text, count=250):
+    """Seeded edits of a good input, and long runs that would show a reader's time blowing up."""
+    rng = random.Random(0)
+    for _ in range(count):
+        edited = text
+        for _ in range(rng.randint(1, 3)):
+            at = rng.randrange(len(edited) + 1)
+            edited = (
+                edited[:at]
+                + rng.choice(PIECES) * rng.randint(0, 2)
+                + edited[at + rng.randrange(4) :]
+            )
+        yield edited
+    for piece in " ", "1", "(", "1,", "x+", "\n", '"':
+        yield text[:3] + piece * 20_000 + text[3:]
+
+
+@pytest.mark.parametrize("name", TEXTS | FILES)
+def test_any_input_yields_a_value_or_a_value_error(tmp_path, name):
+    read, good = (TEXTS | FILES)[name]
+    refused, path = 0, tmp_path / "input.txt"
+    for text in damaged(good):
+        path.write_text(text, "utf-8")
+        refused += 1
+        with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            read(path if name in FILES else text)
+            refused -= 1
+    assert refused > 20
+
+
+def test_what_we_write_reads_back(tmp_path):
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        errors = np.sort(rng.random(4) ** 9)[::-1]
+        curve = as_error_curve(dict(zip(np.sort(rng.normal(0, 5, 4)), errors, strict=True)))
+        law = f"nakagami {rng.uniform(0.5, 9):.6g}"
+        scenario = Scenario(
+            snr_db=rng.normal(20, 9),
+            error_curve=curve,
+            shadowing=law,
+            seed=int(rng.integers(2**63)),
+        )
+        (tmp_path / "s.yaml").write_text(scenario_text(scenario))
+        assert read_scenario(tmp_path / "s.yaml") == scenario
+        assert scenario.channel.error_curve == curve == as_error_curve(str(curve))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "-1.5,0.9\n3,0.01",
+        "SINR (dB)\tPER\r\n-1.5\t9.0E-01\r\n3\t1.0E-02\r\n",
+        "% from MATLAB\n  -1.5000000e+00   9.0000000e-01\n   3.0000000e+00   1.0000000e-02\n",
+        "BLER;SNR [dB]\n0,01;3\n0,9;−1,5",
+        "sinr_db,error (%)\n-1.5,90\n3,1",
+        ",sinr_db,per\n0,-1.5,0.9\n1,3,0.01",
+        "-1.5 dB, 90%\n3 dB, 1%",
+        '{"-1.5": 0.9, "3": 0.01}',
+    ],
+)
+def test_an_error_curve_reads_the_same_however_it_was_saved(tmp_path, text):
+    (tmp_path / "per.csv").write_text(text, "utf-8")
+    assert irsa.CaptureChannel(error_curve=tmp_path / "per.csv").error_curve == {-1.5: 0.9, 3: 0.01}
+
+
+def test_an_error_curve_in_other_terms_is_not_misread_in_silence(tmp_path):
+    (path := tmp_path / "per.csv").write_text("Eb/N0 [dB],PER\n0,0.5\n3,0")
+    with pytest.warns(UserWarning, match="Eb/N0"):
+        as_error_curve(path)
+    path.write_text("SINR (linear),PER\n1,0.5\n3,0")
+    with pytest.raises(ValueError, match="in dB"):
+        as_error_curve(path)
+    with pytest.warns(UserWarning, match="capture_db=6 is unused"):
+        irsa.CaptureChannel(20, 6, error_curve={0: 0})
