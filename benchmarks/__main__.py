@@ -3,23 +3,28 @@
 import platform
 import sys
 
-from benchmarks import coverage, labs, resources, speed
-from irsa.display.tables import Table
+import pandas as pd
+
+from benchmarks import accuracy, coverage, labs, resources, speed
 from irsa.model import checks
-from irsa.simulation.runner import cores
+from irsa.simulation.workers import cores
+from irsa.study.tables import markdown
 
 SECTIONS = {
-    "speed": speed.ratios,
-    "stages": speed.stages,
+    "speed": speed.simulator,
+    "analysis": speed.analysis,
     "rare": resources.rare_losses,
-    "scaling": resources.scaling,
     "memory": resources.memory,
     "start": resources.first_curve,
     "labs": labs.redraws,
+    "page": labs.page,
     "coverage": coverage.coverage,
+    "accuracy": accuracy.prediction,
+    "designs": accuracy.designs,
 }
 
 print(f"Python {platform.python_version()}, {platform.machine()}, {cores()} cores\n")
 for name in sys.argv[1:] or SECTIONS:
     measure = SECTIONS[checks.choice("section", name, SECTIONS)]
-    print(f"## {measure.__doc__}\n\n{Table(measure(), default='.3g').markdown()}", flush=True)
+    table = pd.DataFrame(measure()).map(lambda v: f"{v:.3g}" if isinstance(v, float) else v)
+    print(f"## {measure.__doc__}\n\n{markdown(table, '')}", flush=True)

@@ -1,12 +1,14 @@
-"""The yardsticks: the receiver and the threshold, each written the obvious way."""
+"""The yardsticks: two receivers, the threshold and the first passage, written the plain way."""
 
 import math
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr
 
 import irsa
+from irsa.analysis import ripple
 
 
 @numba.njit
@@ -86,7 +88,7 @@ def loss_rates(
 
 
 def threshold(dist: irsa.DegreeDistribution, channel: irsa.CaptureChannel, target: float) -> float:
-    """Bisection to 1e-5 over the recursion of Eqs. final_q and final_p, in plain Python."""
+    """Bisection to 1e-5 over the recursion of density evolution, in plain Python."""
     z = [(1 + channel.capture) ** t for t in range(1, 9)]
 
     def slot_fails(x: float) -> float:
@@ -106,3 +108,79 @@ def threshold(dist: irsa.DegreeDistribution, channel: irsa.CaptureChannel, targe
         middle = (low + high) / 2
         low, high = (middle, high) if meets_target(middle) else (low, middle)
     return (low + high) / 2
+
+
+@numba.njit
+def _peeled(
+    values: NDArray[np.int64], cdf: NDArray[np.float64], frames: int, users: int, slots: int
+) -> NDArray[np.int64]:
+    """Each slot has the count and the XOR of its users, and lone ones wait on a stack."""
+    lost, bits = np.empty(frames, np.int64), np.uint64(1)
+    multiplier, increment = (
+        np.uint64(6364136223846793005),
+        np.uint64(1442695040888963407),
+    )  # Knuth's
+    crowd, names, visitor = np.empty((3, slots), np.int32)
+    lone, ends = np.empty(slots + 1, np.int32), np.zeros(users + 1, np.int32)
+    places = np.empty(users * values[-1], np.uint32)
+    for frame in range(frames):
+        crowd[:], names[:], visitor[:] = 0, 0, -1
+        used = 0
+        for user in range(users):
+            bits = bits * multiplier + increment
+            level, degree = (bits >> np.uint64(11)) / 2.0**53, 0
+            for edge in cdf[:-1]:
+                degree += level >= edge
+            ends[user + 1] = used + values[degree]
+            while used < ends[user + 1]:
+                bits = bits * multiplier + increment
+                place = (bits >> np.uint64(32)) * np.uint64(slots) >> np.uint64(32)
+                if visitor[place] != user:
+                    visitor[place], places[used] = user, place
+                    crowd[place], names[place] = crowd[place] + 1, names[place] ^ user
+                    used += 1
+        waiting, lost[frame] = 0, users
+        for slot in range(slots):
+            lone[waiting] = slot
+            waiting += crowd[slot] == 1
+        while waiting:
+            waiting -= 1
+            if crowd[lone[waiting]] == 1:
+                user = names[lone[waiting]]
+                lost[frame] -= 1
+                for replica in range(ends[user], ends[user + 1]):
+                    other = places[replica]
+                    crowd[other], names[other] = crowd[other] - 1, names[other] ^ user
+                    lone[waiting] = other
+                    waiting += crowd[other] == 1
+    return lost
+
+
+def collision_loss_rates(
+    dist: irsa.DegreeDistribution, channel: object, load: float, slots: int, frames: int
+) -> NDArray[np.float64]:
+    """Each frame's loss rate at one load on the collision channel: one thread, and no cap."""
+    shares, users = dist.probabilities, round(load * slots)
+    cdf = np.cumsum(list(shares.values()))
+    return _peeled(np.array(list(shares)), cdf, frames, users, slots) / users
+
+
+def large_stalls(
+    dist: irsa.DegreeDistribution, channel: irsa.CaptureChannel, load: float, slots: int
+) -> float:
+    """The predicted loss from stalls of 8 users or more, by moving a density across a grid."""
+    degrees, shares = np.array(list(dist.probabilities.items())).T
+    users, table = np.array([load * slots]), ripple.slots_of(channel, 32.0)
+    frames, p = ripple.Frames(degrees, shares[None], users, slots, table), np.linspace(1, 0, 2000)
+    end = p[dist(p) * users >= min(ripple.SMALL - 0.5, 0.99 * users[0])][-1]
+    alive, _, _, z, clock = (row[0] for row in ripple.path(frames, np.linspace(1, end, 120)[None]))
+    grid = np.linspace(-7, 5, 161)
+    mass = np.diff(ndtr(np.r_[-np.inf, (grid[1:] + grid[:-1]) / 2, np.inf])) * (grid > -z[0])
+    lost = 1 - mass.sum()
+    for i, keep in enumerate(np.exp(-np.diff(clock))):
+        scatter = max(1 - keep**2, 1e-4)
+        moves = np.exp(-(np.subtract.outer(grid, keep * grid) ** 2) / (2 * scatter))
+        room = np.outer(np.maximum(grid + z[i + 1], 0), np.maximum(grid + z[i], 0))
+        left = moves / moves.sum(axis=0) * -np.expm1(-2 * keep * room / scatter) @ mass
+        lost, mass = lost + (mass.sum() - left.sum()) * alive[i : i + 2].mean() / users[0], left
+    return lost

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from scipy.stats import binomtest
 
 import irsa
 from benchmarks.speed import CHANNEL, DIST, Row
-from irsa.simulation.batch import Job, losses
 from irsa.simulation.counts import Counts
 
 FRAMES = 1_000_000
@@ -26,7 +26,8 @@ def coverage() -> Iterator[Row]:
     """Intervals that cover the PLR of a million frames of 200 slots (95% interval of the share)"""
     for name, (dist, channel, loads) in CASES.items():
         users = [round(200 * load) for load in loads.values()]
-        sent, lost = losses(Job(dist, channel, 200), range(FRAMES), users)
+        lost = irsa.frame_losses(dist, channel, list(loads.values()), 200, FRAMES)
+        sent = np.tile(users, (FRAMES, 1))
         for index, (region, load) in enumerate(loads.items()):
             truth = lost[:, index].sum() / sent[:, index].sum()
             row: Row = {"Region": region, "Case": f"{name}, G = {load}", "PLR": f"{truth:.1e}"}

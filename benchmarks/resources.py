@@ -1,4 +1,4 @@
-"""How time and memory grow, and how long a new process takes."""
+"""Memory, the start of a new process, and a rare loss."""
 
 import os
 import subprocess
@@ -9,13 +9,14 @@ from functools import partial
 
 import irsa
 from benchmarks import baseline
-from benchmarks.speed import CHANNEL, DIST, Row, seconds
+from benchmarks.speed import DIST, Row, seconds
 from irsa.simulation.readings import Reading
 
+PAPER = "CaptureChannel()"
 SCRIPT = f"""
 import os, resource, sys, irsa
-slots, frames = map(int, sys.argv[1:])
-irsa.simulate(irsa.{DIST!r}, irsa.CaptureChannel(), [1.5, 1.75], slots, frames, workers=1)
+slots, frames = map(int, sys.argv[1:3])
+irsa.simulate(irsa.{DIST!r}, eval(sys.argv[3]), [1.5, 1.75], slots, frames, workers=1)
 if os.path.exists("/proc/self/status"):  # on Linux, getrusage would count the parent too
     print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024)
 else:
@@ -23,41 +24,25 @@ else:
 """
 
 
-def _peak_megabytes(slots: int, frames: int, **environment: str) -> float:
-    command = [sys.executable, "-c", SCRIPT, str(slots), str(frames)]
+def _peak_megabytes(slots: int, frames: int, channel: str = PAPER, **environment: str) -> float:
+    command = [sys.executable, "-c", SCRIPT, str(slots), str(frames), f"irsa.{channel}"]
     return int(subprocess.check_output(command, env=os.environ | environment)) / 1e6
-
-
-def scaling() -> Iterator[Row]:
-    """Time for a frame at G = 1.5, against that for a tenth of the slots"""
-    before = None
-    for slots in 100, 1000, 10_000, 100_000, 1_000_000:
-        frames = 2_000_000 // slots
-        ours = partial(
-            irsa.simulate, DIST, CHANNEL, [1.5], slots, frames, workers=1, progress=False
-        )
-        plain = partial(baseline.loss_rates, DIST, CHANNEL, 1.5, slots, frames)
-        now = [min(seconds(run) for _ in range(3)) / frames for run in (ours, plain)]
-        if before:
-            growth = {"irsa": now[0] / before[0], "Baseline": now[1] / before[1]}
-            yield {"Slots": slots, **growth, "irsa's lead": now[1] / now[0]}
-        before = now
 
 
 def memory() -> Iterator[Row]:
     """Peak memory of a process with one worker, at G = 1.75"""
-    _peak_megabytes(200, 1)  # compiling takes memory of its own
+    _peak_megabytes(200, 1), _peak_megabytes(100_000, 1)  # compiling takes memory of its own
     for slots, frames in (200, 1000), (200, 300_000), (100_000, 2), (1_000_000, 2):
         yield {"Slots": slots, "Frames": frames, "MB": round(_peak_megabytes(slots, frames))}
 
 
 def first_curve() -> Iterator[Row]:
     """Time from a new process to a first curve of 1,000 frames"""
-    with tempfile.TemporaryDirectory() as cache:
-        run = partial(_peak_megabytes, 200, 1000, NUMBA_CACHE_DIR=cache)
-        cold, warm = seconds(run), min(seconds(run) for _ in range(3))
-    for name, taken in ("not cached", cold), ("cached", warm):
-        yield {"Compiled code": name, "Seconds": taken, "Against cached": taken / warm}
+    for channel in PAPER, "CollisionChannel()", "CaptureChannel(max_colliders=8)":
+        with tempfile.TemporaryDirectory() as cache:
+            run = partial(_peak_megabytes, 200, 1000, channel, NUMBA_CACHE_DIR=cache)
+            cold, warm = seconds(run), min(seconds(run) for _ in range(2))
+        yield {"Channel": channel, "Not cached [s]": cold, "Cached [s]": warm, "Ratio": cold / warm}
 
 
 def rare_losses() -> Iterator[Row]:

@@ -5,17 +5,15 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 
 import irsa
 from benchmarks import baseline
-from irsa.simulation import kernel
-from irsa.simulation.batch import Job
-from irsa.study import paper
+from irsa.analysis import finite_length
 
-DIST, CHANNEL = paper.distributions()["Λ1"], irsa.CaptureChannel(20, 3)
-SWEEP = list(np.arange(1, 41) / 20)
+DIST, CHANNEL = irsa.paper.distributions()["Λ1"], irsa.CaptureChannel(20, 3)
+LIVA, COLLISION = irsa.DegreeDistribution({2: 0.5, 3: 0.28, 8: 0.22}), irsa.CollisionChannel()
+SWEEP = np.arange(1, 41) / 20
 Row = dict[str, Any]
 
 
@@ -26,46 +24,74 @@ def seconds(work: Callable[[], Any]) -> float:
     return time.perf_counter() - began
 
 
-def _race(name: str, slow: Any, fast: Any, least: float, scale: float = 1) -> Row:
+def _race(name: str, slow: Any, fast: Any, goals: tuple[float, ...], scale: float = 1) -> Row:
     """The two take turns, so that a busy machine slows both. `fast` does `scale` times the work."""
     slow(), fast()
     found = sorted(scale * seconds(slow) / seconds(fast) for _ in range(7))
-    row = {
+    return {
         "Work": name,
         "Ratio (median of 7)": found[3],
         "Range": f"{found[0]:.3g} to {found[-1]:.3g}",
+        "Minimum, aim": ", ".join(f"{goal:g}" for goal in goals),
     }
-    return row | {"Minimum": f"{least:g}", "Met": "yes" if found[3] >= least else "no"}
 
 
-def _simulation(name: str, loads: list[float], slots: int, frames: int, least: float) -> Row:
+def _against(
+    name: str, loads: Any, slots: int, frames: int, goals: tuple[float, float], **changes: Any
+) -> Row:
+    """`simulate` against a yardstick. Unless the system is changed, their answers must agree."""
+    collision = name.startswith("collision")
+    plain = baseline.collision_loss_rates if collision else baseline.loss_rates
+    system: Any = {"dist": LIVA, "channel": COLLISION} if collision else {}
+    system = system or {"dist": DIST, "channel": CHANNEL}
+
     def slow() -> list[Any]:
-        return [baseline.loss_rates(DIST, CHANNEL, load, slots, frames) for load in loads]
+        return [plain(*system.values(), load, slots, frames) for load in loads]  # type: ignore
 
-    scale = 5 if len(loads) == 1 else 50
-    fast = partial(
-        irsa.simulate, DIST, CHANNEL, loads, slots, scale * frames, workers=1, progress=False
-    )
-    plain, curve = slow()[-1], fast()
-    allowed = 5 * plain.std() / frames**0.5 + 3 * (curve.plr_high - curve.plr_low)[-1]
-    assert abs(plain.mean() - curve.plr[-1]) < allowed, f"{name}: the two disagree"
-    return _race(name, slow, fast, least, scale)
+    scale = max(round(goals[0]), 1)
+    run = {"loads": loads, "slots": slots, "frames": scale * frames, "workers": 1}
+    fast = partial(irsa.simulate, **system | run | changes, progress=False)
+    if changes.keys() <= {"max_iterations"}:
+        theirs, curve = slow()[-1], fast()
+        allowed = 5 * theirs.std() / frames**0.5 + 3 * (curve.plr_high - curve.plr_low)[-1]
+        assert abs(theirs.mean() - curve.plr[-1]) < allowed, f"{name}: the two disagree"
+    return _race(name, slow, fast, goals, scale)
 
 
-def ratios() -> Iterator[Row]:
-    """Times as fast as the plain way"""
-    yield _simulation("one load, 200 slots, G = 1.5", [1.5], 200, 4000, 3)
-    yield _simulation("one load, 10,000 slots, G = 1.75", [1.75], 10_000, 40, 4)
-    yield _simulation("40 loads, 200 slots", SWEEP, 200, 200, 50)
-    yield _simulation("40 loads, 10,000 slots", SWEEP, 10_000, 3, 20)
+def simulator() -> Iterator[Row]:
+    """The simulator: times as fast as the yardstick"""
+    uncapped = partial(_against, max_iterations=None)
+    yield uncapped("collision, 200 slots, G = 0.8", [0.8], 200, 20_000, (1, 1.5))
+    yield uncapped("collision, 10,000 slots, G = 0.88", [0.88], 10_000, 300, (1, 1.5))
+    yield uncapped("collision, 40 loads, 200 slots", SWEEP / 2, 200, 1000, (12, 20))
+    yield _against("collision, 200 slots, G = 0.8, cap 20", [0.8], 200, 20_000, (1, 1.5))
+    yield _against("paper, 200 slots, G = 1.5", [1.5], 200, 1500, (5, 7))
+    yield _against("paper, 10,000 slots, G = 1.75", [1.75], 10_000, 20, (6, 8))
+    yield _against("paper, 40 loads, 200 slots", SWEEP, 200, 80, (70, 100))
+    yield _against("paper, 40 loads, 10,000 slots", SWEEP, 10_000, 2, (30, 50))
+    yield _against("paper, 100,000 slots, G = 1.5", [1.5], 100_000, 3, (3.5, 5))
 
-    run = partial(irsa.simulate, DIST, CHANNEL, [1.5], frames=40_000, progress=False)
-    yield _race("two threads against one", partial(run, workers=1), partial(run, workers=2), 1.7)
+    options: dict[str, Any] = {
+        "parallel schedule": {"schedule": "parallel"},
+        "shadowing": {"channel": irsa.CaptureChannel(shadowing="lognormal 8 dB")},
+        "error curve": {"channel": irsa.CaptureChannel(error_curve={1: 1, 3: 0.5, 5: 0})},
+        "limit on colliders": {"channel": irsa.CaptureChannel(max_colliders=8)},
+    }
+    for name, changes in options.items():
+        yield _against(name, [1.5], 200, 1500, (1.5, 3), **changes)
+    yield _against("Scheme(dist.place)", [1.5], 200, 1000, (0.5, 1), dist=irsa.Scheme(DIST.place))
 
+    run = partial(irsa.simulate, DIST, CHANNEL, [1.5], frames=20_000, progress=False)
+    one, two = partial(run, workers=1), partial(run, workers=2)
+    yield _race("two threads against one", one, two, (1.8, 1.95))
+
+
+def analysis() -> Iterator[Row]:
+    """The analysis: times as fast as the plain way"""
     bisect = partial(baseline.threshold, DIST, CHANNEL, 1e-2)
     assert abs(bisect() - irsa.threshold(DIST, CHANNEL)) < 1e-5
     direct = lambda: [irsa.threshold(DIST, CHANNEL) for _ in range(100)]  # noqa: E731
-    yield _race("threshold against bisection", bisect, direct, 100, scale=100)
+    yield _race("threshold against bisection", bisect, direct, (100,), scale=100)
 
     def table1(method: str) -> list[float]:
         designs = (irsa.optimize(CHANNEL, mean, method=method) for mean in (4, 3, 2.5, 2.25))
@@ -73,28 +99,14 @@ def ratios() -> Iterator[Row]:
 
     evolve, program = partial(table1, "differential-evolution"), partial(table1, "linear-program")
     assert np.allclose(evolve(), program(), atol=0.002)
-    yield _race("linear program against differential evolution", evolve, program, 5)
+    yield _race("linear program against differential evolution", evolve, program, (5,))
 
+    def predict() -> Any:
+        finite_length._curve.cache_clear()
+        return irsa.finite_length_plr(DIST, CHANNEL, SWEEP, 200)
 
-@numba.njit
-def _first_stages(work: Any, source: Any, rule: Any, users: int, frames: int, stages: int) -> None:
-    for frame in range(frames):
-        kernel.draw(work, source, kernel.frame_key(np.uint64(0), frame), users)
-        if stages > 1:
-            kernel.link(work, users)
-        if stages > 2:
-            kernel.restart(work, rule, users, users)
-            kernel.receive(work, rule)
+    def on_a_grid() -> list[float]:
+        return [baseline.large_stalls(DIST, CHANNEL, load, 200) for load in SWEEP]
 
-
-def stages() -> Iterator[Row]:
-    """Where the time of one load goes"""
-    for slots, load in (200, 1.5), (10_000, 1.75):
-        job, users = Job(DIST, CHANNEL, slots), round(load * slots)
-        run = partial(_first_stages, job.workspace(users), job.source(), job.rule(), users)
-        times = [[seconds(partial(run, 10**6 // slots, k)) for k in (1, 2, 3)] for _ in range(9)]
-        so_far = np.min(times, axis=0)
-        shares = [f"{share:.0%}" for share in np.diff(so_far, prepend=0) / so_far[-1]]
-        names = "Drawing", "Sorting into slots", "Decoding"
-        cost = so_far[-1] * 1e9 / (10**6 * load * DIST.mean_degree)
-        yield {"Slots": slots, **dict(zip(names, shares, strict=True)), "ns per replica": cost}
+    assert np.allclose(on_a_grid()[31:], predict()[31:], rtol=0.1)
+    yield _race("prediction of 40 loads against a density on a grid", on_a_grid, predict, (10,))
