@@ -3,10 +3,15 @@
 project = html_title = "IRSA with capture"
 author = "The irsa contributors"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
+extensions += ["sphinxcontrib.bibtex"]
+bibtex_bibfiles = ["../references.bib"]
+bibtex_default_style = "plain"
 html_theme = "furo"
 html_show_copyright = False
 html_static_path = ["static"]
 html_css_files = ["book.css"]
+html_js_files = ["sliders.js"]
+html_copy_source = False
 
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 3
