@@ -315,10 +315,10 @@ def parallel_round(work: Workspace, rule: Rule) -> tuple[int, int]:
                     captures += reach_of(work, rule, work.entries[place]) >= total
     count = 0
     for index in range(captures):
-        place = uint64(work.found[2 * index])
-        entry = work.entries[place]
+        taken = uint64(work.found[2 * index])
+        entry = work.entries[taken]
         if work.state[entry.user] == LIVE and not (rule.segments > 1 and work.gone[entry.replica]):
-            count += capture(work, rule, place, work.found[2 * index + 1], ~uint64(0))
+            count += capture(work, rule, taken, work.found[2 * index + 1], ~uint64(0))
     return count, captures
 
 

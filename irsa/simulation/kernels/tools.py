@@ -21,7 +21,8 @@ Flags = NDArray[np.bool_]
 Integers = NDArray[np.int64]
 
 ONE = uint64(1)
-RUN = 16  # entries that `write_run` always writes
+BLOCK = 8  # entries of one vector: with 512 bits the processor would lower its clock
+RUN = 2 * BLOCK  # entries that `write_run` always writes
 # Nothing here allocates, so reference counting (_nrt) would be pure cost.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _SOURCES = sorted(path for path in Path(__file__).parent.glob("*.py") if path.stem.isidentifier())
@@ -89,11 +90,11 @@ def raise_bit(bits: Words, index: int, value: bool) -> None:
 @intrinsic
 def _write_block(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        block = ir.VectorType(cgutils.int32_t, RUN)
+        block = ir.VectorType(cgutils.int32_t, BLOCK)
         data = context.make_array(array)(context, builder, arguments[0]).data
         lone = builder.insert_element(block(None), arguments[2], cgutils.int32_t(0))
         values = builder.add(
-            builder.shuffle_vector(lone, lone, block(None)), block(list(range(RUN)))
+            builder.shuffle_vector(lone, lone, block(None)), block(list(range(BLOCK)))
         )
         builder.store(
             values, builder.bitcast(builder.gep(data, [arguments[1]]), block.as_pointer()), align=4
@@ -112,7 +113,8 @@ def write_run(target: Indices, place: np.uint64, value: np.uint32, count: int) -
     A user's degree would be a branch that the processor cannot guess. This one nearly always is.
     """
     write_block(target, place, value)
+    write_block(target, place + uint64(BLOCK), np.uint32(value + BLOCK))
     done = uint64(RUN)
     while done < count:
         write_block(target, place + done, np.uint32(value + done))
-        done += uint64(RUN)
+        done += uint64(BLOCK)
