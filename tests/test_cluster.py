@@ -61,7 +61,8 @@ def test_workers_with_another_version_get_one_line(client, capsys, monkeypatch):
 def test_a_scheduler_without_workers_says_so_and_goes_on_when_one_comes(monkeypatch):
     monkeypatch.setattr("irsa.simulation.workers.SILENCE", 0.1)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with LocalCluster(n_workers=0, processes=False, **options) as cluster, Client(cluster) as idle:
+    options |= {"processes": False, "protocol": "tcp://"}
+    with LocalCluster(n_workers=0, **options) as cluster, Client(cluster) as idle:
         threading.Timer(1, cluster.scale, [1]).start()
         with pytest.warns(UserWarning, match="no worker"):
             remote = simulate(LAMBDA1, PAPER, [1.5], frames=50, executor=idle.get_executor())

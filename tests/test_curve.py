@@ -52,7 +52,7 @@ def test_a_stored_curve_of_version_1_opens_whole(curve):
     ("damage", "cause"),
     [
         (lambda text: text[:-20], "line 3 is cut short"),
-        (lambda text: text.replace(",1000,", ',"1,000",'), "line 2: frames='1,000'"),
+        (lambda text: text.replace(",1000,", ',"1,000",'), "line 2: .*frames='1,000'"),
         (lambda text: text.replace(",capture,", ",captive,"), "line 2: channel='captive'"),
         (lambda text: text.replace("plr_high", "top"), "no column plr_high"),
         (lambda text: text.replace("\n1.5,", "\nlots,"), "line 2: load='lots'"),

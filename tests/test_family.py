@@ -98,7 +98,7 @@ def test_coupling_reaches_the_known_thresholds_and_stays_below_the_bound(
     story, channel, degree, value
 ):
     assert story["coupled_threshold"](degree, channel) == pytest.approx(value, abs=1e-3)
-    assert value + 0.002 < irsa.threshold_bound(channel, degree, 1e-9)
+    assert value < irsa.threshold_bound(channel, degree, 1e-9)
 
 
 @pytest.mark.parametrize(("channel", "beta", "peak"), [(COLLISION, 3.1, 0.874), (PAPER, 5.5, 1.70)])

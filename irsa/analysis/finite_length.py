@@ -39,7 +39,7 @@ def finite_length_plr(
 
     >>> from irsa import CaptureChannel
     >>> round(finite_length_plr(DegreeDistribution({3: 1}), CaptureChannel(), 1.6, slots=200), 1)
-    0.3
+    0.4
     """
     check_predictable(channel, dist)
     slots = checks.count("slots", slots, 1, 10**12)
@@ -67,11 +67,13 @@ def _curve(
     def odds_at(knots: Floats) -> Floats:
         tick()
         rows = np.tile(shares, (len(knots), 1))
-        frames = ripple.Frames(degrees, rows, np.maximum(np.exp(knots) * slots, 1), slots, table)
+        users = np.maximum(np.exp(knots) * slots, 1).round(9)
+        frames = ripple.Frames(degrees, rows, users, slots, table)
         return logit(np.clip(ripple.predict(frames), 1e-300, 1 - 1e-12))
 
-    knots = np.log(2) * np.arange(np.log2(top), -np.log2(slots), -0.5)[::-1]
-    knots = np.r_[-np.log(slots), knots]  # from a lone user up
+    few = np.arange(1, min(ripple.SMALL, top * slots)) / slots  # each of these users is a leap
+    knots = np.log(2) * np.arange(np.log2(top), np.log2(few[-1]) + 0.01, -0.5)[::-1]
+    knots = np.r_[np.log(few), knots]
     odds, rough = odds_at(knots), np.arange(len(knots) - 1)
     while len(rough):
         middle = (knots[rough] + knots[rough + 1]) / 2
