@@ -76,6 +76,7 @@ def test_simulate_prints_the_curves_csv(irsa_, loads):
         (["teach", "--port", "70000"], "port=70000"),
         (["reproduce", "--out", "new", "figures/fig4.pdf"], "did you mean figures/fig4_plr.pdf"),
         (["reproduce", "--out", "new", "data/claims.csv", "--slots", "50"], "paper's parameters"),
+        (["reproduce", "--out", "new", "my.yaml"], "put --scenario before it"),
         (["reproduce"], "--out"),
         (["reproduce", "--out", "new", "--slots", "10"], "does not fit"),
         (["reproduce", "--out", "new", "--scenario", "absent.yaml"], "absent.yaml"),

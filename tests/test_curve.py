@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 import irsa
 from irsa import Curve, simulate
-from irsa.simulation.readings import crossing
+from irsa.simulation.readings import Reading, crossing
 from irsa.study.grids import bracketing
 from irsa.study.scenario import Scenario
 from tests.common import AWKWARD_NAMES, COLLISION, LAMBDA1, LAMBDA3, NEWER, PAPER, RECEIVERS, ROOT
@@ -136,6 +136,7 @@ def test_the_end_of_the_loads_is_never_a_reading():
     assert np.isnan(short.load_at(1e-2).value) and short.load_at(1e-2)[1:] == (1.2, np.inf)
     assert np.isnan(late.load_at(1e-2).value) and late.load_at(1e-2)[1:] == (0, 1.8)
     assert f"{short.load_at(1e-2):.1f}, {late.load_at(1e-2):.1f}" == "at least 1.2, below 1.8"
+    assert f"{Reading(np.nan, 0, 1e-4):.3f}" == "below 0.0001"
 
 
 def test_the_study_extends_its_loads_until_the_readings_lie_inside():

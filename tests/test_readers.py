@@ -134,3 +134,10 @@ def test_an_error_curve_in_other_terms_is_not_misread_in_silence(tmp_path):
         as_error_curve(path)
     with pytest.warns(UserWarning, match="capture_db=6 is unused"):
         irsa.CaptureChannel(20, 6, error_curve={0: 0})
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#NAME?", "####"])
+def test_a_spreadsheets_error_is_no_comment(tmp_path, cell):
+    (tmp_path / "curve.csv").write_text(f"sinr_db,per\n{cell},0.9\n1,0.5\n3,0")
+    with pytest.raises(ValueError, match="line 2 needs"):
+        irsa.CaptureChannel(error_curve=tmp_path / "curve.csv")

@@ -21,16 +21,17 @@ def margins(channel: CaptureChannel, points: Floats) -> Floats:
 
     `points[slot, replica]` holds two uniform numbers: for the gain, and for an error curve.
     """
-    gains = channel.fading.quantile(points[..., 0])
-    if channel.max_colliders and gains.shape[1] > channel.max_colliders:
-        return np.full(gains.shape, -np.inf)
+    if channel.max_colliders and points.shape[1] > channel.max_colliders:
+        return np.full(points.shape[:2], -np.inf)
     if channel.error_curve:
+        gains = channel.fading.quantile(points[..., 0])
         needed = channel.error_curve.needed(points[..., 1]) * allowance(channel)
         # First goes the replica that bears the most in all, which need not be the strongest.
         order = np.argsort(-gains * (1 + 1 / needed), axis=1)
         gains, needed = (np.take_along_axis(each, order, axis=1) for each in (gains, needed))
     else:
-        gains, needed = -np.sort(-gains, axis=1), channel.capture * allowance(channel)
+        gains = channel.fading.quantile(np.sort(points[..., 0], axis=1))[:, ::-1]  # quick if sorted
+        needed = channel.capture * allowance(channel)
     so_far = np.cumsum(gains, axis=1)
     interference = (so_far[:, -1:] - so_far) + channel.residual * (so_far - gains)
     return np.minimum.accumulate(gains / needed - interference, axis=1)

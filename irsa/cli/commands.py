@@ -76,6 +76,9 @@ def reproduce(given: Given) -> None:
     scenario = _scenario(given)
     if not given["out"]:
         raise ValueError("--out is empty; give a folder")
+    for name in given.get("results", ()):
+        if name.endswith((".yaml", ".yml")) and not name.startswith("data/"):
+            raise ValueError(f"{name} is not a result; for a scenario, put --scenario before it")
     pipeline.reproduce(
         scenario,
         files.as_path("--out", given["out"]),

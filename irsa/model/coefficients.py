@@ -50,8 +50,8 @@ def from_text(text: str) -> Written:
 def from_file(text: str) -> Written:
     """Whatever `from_text` reads, or a table of degrees and probabilities."""
     lines = [line for line in notation.unfenced(text).split("\n") if line.strip()]
-    comments = " ".join(line for line in lines if line.lstrip().startswith(("#", "%")))
-    body = "\n".join(line for line in lines if not line.lstrip().startswith(("#", "%"))).strip()
+    comments = " ".join(line for line in lines if notation.is_comment(line))
+    body = "\n".join(line for line in lines if not notation.is_comment(line)).strip()
     one_line, power = "\n" not in body, re.search(r"x ?(\^|\*\*|[²³])", body)
     polynomial = ("x" in body and one_line) or (power and not re.search(r"(?m)^\W?\d+[,;\t]", body))
     if polynomial or re.match(r"[^\n{\[]{0,40}= ?[{\[]|[{\[]", body):

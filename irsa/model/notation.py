@@ -30,6 +30,11 @@ def tidy(text: str) -> str:
     return " ".join("".join(c for c in text if unicodedata.category(c) != "Cf").split())
 
 
+def is_comment(line: str) -> bool:
+    """Whether a line begins with # or %, other than as a spreadsheet's error such as #DIV/0!."""
+    return re.match(r"\s*(%|#(?!N/A\b|[A-Z/0]+[!?]|#+[,;\t]))", line) is not None
+
+
 def unfenced(text: str) -> str:
     """Text without the lines that open and close a Markdown code block. Line numbers stay."""
     return re.sub(r"(?m)^[ \t]{0,8}(?:`{3,9}|~{3,9})[\w+-]{0,20}[ \t]{0,8}\r?$", "", text)

@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from irsa.model.checks import shown
-from irsa.model.notation import parse_number, tidy, unfenced
+from irsa.model.notation import is_comment, parse_number, tidy, unfenced
 
 MAX_LINES = 10_000
 
@@ -81,11 +81,11 @@ def _rows(text: str) -> tuple[list[tuple[int, list[str]]], list[str]]:
     lines = [(number, line) for number, line in lines if line.strip(",; \t")]
     if len(lines) > MAX_LINES or any(len(line) > MAX_LINES for _, line in lines):
         raise ValueError(f"the table is too large; the limit is {MAX_LINES} lines and characters")
-    comments = [line for _, line in lines if line.lstrip().startswith(("#", "%"))]
+    comments = [line for _, line in lines if is_comment(line)]
     lines = [
         (number, line)
         for number, line in lines
-        if tidy(line).strip(",;|\"' -:") and not line.lstrip().startswith(("#", "%"))
+        if tidy(line).strip(",;|\"' -:") and not is_comment(line)
     ]
 
     def pairs_found(mark: str) -> int:

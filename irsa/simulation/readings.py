@@ -24,11 +24,10 @@ class Reading(NamedTuple):
             return f"{self.value:{spec}} [{self.low:{spec}}, {self.high:{spec}}]"
         if self.high == math.inf:
             return f"at least {self.low:{spec}}" if self.low else "not bracketed"
-        return (
-            f"from {self.low:{spec}} to {self.high:{spec}}"
-            if self.low
-            else f"below {self.high:{spec}}"
-        )
+        if self.low:
+            return f"from {self.low:{spec}} to {self.high:{spec}}"
+        limit = f"{self.high:{spec}}"
+        return f"below {limit if limit.strip('0.') else format(self.high, '.2g')}"
 
     def columns(self, name: str) -> dict[str, float]:
         """The three cells that it takes in a row of results.

@@ -93,7 +93,7 @@ def fill(work: Workspace, users: int) -> None:
 
 @compiled
 def flood(work: Workspace) -> int:
-    """Decode to the end, in bursts that leave the processor no branch to guess. Returns how many."""
+    """Decode to the end, in bursts that leave the processor no branch to guess; count the users."""
     head = tail = count = uint64(0)
     for slot in range(len(work.cell)):
         work.queue[tail] = slot
