@@ -24,14 +24,17 @@ def seconds(work: Callable[[], Any]) -> float:
     return time.perf_counter() - began
 
 
-def _race(name: str, slow: Any, fast: Any, goals: tuple[float, ...], scale: float = 1) -> Row:
+def _race(
+    name: str, slow: Any, fast: Any, goals: tuple[float, ...], scale: float = 1, turns: int = 21
+) -> Row:
     """The two take turns, so that a busy machine slows both. `fast` does `scale` times the work."""
     slow(), fast()
-    found = sorted(scale * seconds(slow) / seconds(fast) for _ in range(7))
+    found = [scale * seconds(slow) / seconds(fast) for _ in range(turns)]
+    low, median, high = np.percentile(found, [25, 50, 75])
     return {
         "Work": name,
-        "Ratio (median of 7)": found[3],
-        "Range": f"{found[0]:.3g} to {found[-1]:.3g}",
+        "Median ratio": median,
+        "Quartiles": f"{low:.3g} to {high:.3g}",
         "Minimum, aim": ", ".join(f"{goal:g}" for goal in goals),
     }
 
@@ -51,7 +54,7 @@ def _against(
     scale = max(round(goals[0]), 1)
     run = {"loads": loads, "slots": slots, "frames": scale * frames, "workers": 1}
     fast = partial(irsa.simulate, **system | run | changes, progress=False)
-    if changes.keys() <= {"max_iterations"}:
+    if changes == ({"max_iterations": None} if collision else {}):  # the yardstick's own system
         theirs, curve = slow()[-1], fast()
         allowed = 5 * theirs.std() / frames**0.5 + 3 * (curve.plr_high - curve.plr_low)[-1]
         assert abs(theirs.mean() - curve.plr[-1]) < allowed, f"{name}: the two disagree"
@@ -65,6 +68,7 @@ def simulator() -> Iterator[Row]:
     yield uncapped("collision, 10,000 slots, G = 0.88", [0.88], 10_000, 300, (1, 1.5))
     yield uncapped("collision, 40 loads, 200 slots", SWEEP / 2, 200, 1000, (12, 20))
     yield _against("collision, 200 slots, G = 0.8, cap 20", [0.8], 200, 20_000, (1, 1.5))
+    yield _against("collision, 10,000 slots, G = 0.88, cap 20", [0.88], 10_000, 300, (1, 1.5))
     yield _against("paper, 200 slots, G = 1.5", [1.5], 200, 1500, (5, 7))
     yield _against("paper, 10,000 slots, G = 1.75", [1.75], 10_000, 20, (6, 8))
     yield _against("paper, 40 loads, 200 slots", SWEEP, 200, 80, (70, 100))
@@ -91,7 +95,7 @@ def analysis() -> Iterator[Row]:
     bisect = partial(baseline.threshold, DIST, CHANNEL, 1e-2)
     assert abs(bisect() - irsa.threshold(DIST, CHANNEL)) < 1e-5
     direct = lambda: [irsa.threshold(DIST, CHANNEL) for _ in range(100)]  # noqa: E731
-    yield _race("threshold against bisection", bisect, direct, (100,), scale=100)
+    yield _race("threshold against bisection", bisect, direct, (100,), scale=100, turns=5)
 
     def table1(method: str) -> list[float]:
         designs = (irsa.optimize(CHANNEL, mean, method=method) for mean in (4, 3, 2.5, 2.25))
@@ -99,7 +103,7 @@ def analysis() -> Iterator[Row]:
 
     evolve, program = partial(table1, "differential-evolution"), partial(table1, "linear-program")
     assert np.allclose(evolve(), program(), atol=0.002)
-    yield _race("linear program against differential evolution", evolve, program, (5,))
+    yield _race("linear program against differential evolution", evolve, program, (5,), turns=5)
 
     def predict() -> Any:
         finite_length._curve.cache_clear()
@@ -109,4 +113,6 @@ def analysis() -> Iterator[Row]:
         return [baseline.large_stalls(DIST, CHANNEL, load, 200) for load in SWEEP]
 
     assert np.allclose(on_a_grid()[31:], predict()[31:], rtol=0.1)
-    yield _race("prediction of 40 loads against a density on a grid", on_a_grid, predict, (10,))
+    yield _race(
+        "prediction of 40 loads against a density on a grid", on_a_grid, predict, (10,), turns=5
+    )
