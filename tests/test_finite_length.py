@@ -73,3 +73,12 @@ def test_the_floor_counts_the_smallest_stall(capacity, degree):
     dist, ways = DegreeDistribution({degree: 1}), {2: 100 * 99 / 2, 3: 100 * 99 * 98 / 6}[degree]
     found = finite_length_plr(dist, irsa.CollisionChannel(capacity), (capacity + 1) / 100, 100)
     assert found == pytest.approx(ways**-capacity, rel=0.25)
+
+
+def test_rounding_errors_do_not_steer_a_design():
+    """The optimum is flat, and `make check` must find the same one on every machine."""
+    one, other = (
+        irsa.optimize_frame(irsa.CaptureChannel(snr_db), 200, method="formula")
+        for snr_db in (20, 20 + 1e-11)
+    )
+    assert one == other

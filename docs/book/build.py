@@ -87,5 +87,8 @@ with tempfile.TemporaryDirectory() as scratch:
     if status := build_main([str(word) for word in (*options, source, built)]):
         sys.exit(status)
     shutil.copytree(source / "pictures", built, dirs_exist_ok=True)
+    for bundle in built.glob("_static/mathjax/*.js"):
+        if bundle.name != "tex-chtml.js":  # the pages load only this one
+            bundle.unlink()
     publish(built)
 print("Open build/book/index.html")

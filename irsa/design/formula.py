@@ -1,11 +1,9 @@
 """The best distribution for a finite frame, by the predicted loss. No frame is drawn."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
-from scipy.optimize import minimize
 
 from irsa.analysis import ripple
 from irsa.analysis.evolution import threshold_bound
@@ -15,8 +13,8 @@ from irsa.model.distribution import DegreeDistribution
 from irsa.model.progress import tick
 from irsa.model.settings import Settings
 
-NUDGE = 2e-4  # of a probability, or relatively of the load, for the slopes
-STARTS = 3
+STARTS, MOVES = 2, 80
+SLIGHT = 2e-4  # a relative fall in the loss that is not worth a move
 
 
 class Formula:
@@ -62,48 +60,43 @@ class Formula:
             best, loads = loads[at], np.linspace(loads[low], loads[min(at + 1, len(loads) - 1)], 16)
         return merit, best
 
-    def improve(self, shares: Floats, load: float) -> Floats:
-        """Climb from this row and load.
+    def improve(self, shares: Floats) -> Floats:
+        """Climb from this row, by moving users from one degree to another.
 
-        The load is an unknown beside the shares, and the target a constraint on both. Taken as a
-        function of the shares, it would drop to 0 as the floor passes the target.
+        A move must lower the loss at the load reached so far, which then rises. So the climb cannot
+        fall off the cliff where the floor passes the target. It moves in whole thousandths: the
+        optimum is flat, and rounding errors would steer finer steps differently on each machine.
         """
-        seen: dict[bytes, Any] = {}
+        trail, step, units = [np.round(shares * 1000)], 64, np.eye(len(shares))
+        load = self.score(shares)[1]
+        for _ in range(MOVES):
+            here = trail[-1]
+            used = np.flatnonzero(here)
+            moves = [min(step, here[old]) * (units - units[old]) for old in used]
+            # Going on as before, in part or twice over, follows a narrow valley.
+            moves += [np.outer([0.5, 1, 2], here - past) for past in trail[-6:-1]]
+            rows = np.unique(_whole(np.vstack([here, here + np.vstack(moves)])), axis=0)
+            plr = self.plr(rows / 1000, np.full(len(rows), load))
+            gain = 1 - plr.min() / plr[(rows == here).all(axis=1)][0]
+            if gain > SLIGHT:
+                trail.append(rows[plr.argmin()])
+                load = self.follow(trail[-1] / 1000, load)
+            if gain < SLIGHT * step**0.5:
+                if step == 1:
+                    break
+                step //= 2
+        return trail[-1] / 1000
 
-        def log_plr(point: Floats) -> tuple[float, Floats]:
-            # The optimum is flat, so rounding errors would steer the climb. These roundings hide
-            # them, and every machine takes the same steps.
-            point = np.maximum(point, 0).round(6)
-            if point.tobytes() not in seen:
-                near = point + NUDGE * np.eye(len(point) + 1, len(point), -1)
-                rows = near[:, 1:] / (near[:, 1:].sum(axis=1, keepdims=True) + 1e-300)
-                logs = np.log(self.plr(rows, load * near[:, 0]))
-                seen[point.tobytes()] = logs[0].round(6), ((logs[1:] - logs[0]) / NUDGE).round(3)
-            return seen[point.tobytes()]
-
-        start = np.r_[1.0, shares]
-        first = np.eye(len(start))[0]
-        rules: list[Any] = [
-            {"type": "eq", "fun": lambda v: v[1:].sum() - 1, "jac": lambda _: 1 - first}
-        ]
-        if self.goal == "load":
-            limit = np.log(self.problem.target_plr)
-            meets: Any = {"fun": lambda v: limit - log_plr(v)[0], "jac": lambda v: -log_plr(v)[1]}
-            rules.append({"type": "ineq"} | meets)
-
-        def cost(point: Floats) -> tuple[float, Floats]:
-            if self.goal == "load":
-                return -point[0], -first
-            log, slopes = log_plr(point)
-            return point[0] * np.expm1(log), first * np.expm1(log) + point[0] * np.exp(log) * slopes
-
-        bounds = [(0.2, self.top / load)] + [(0, 1)] * len(shares)
-        options = {"maxiter": 40, "ftol": 2e-6}
-        result = minimize(
-            cost, start, method="SLSQP", jac=True, bounds=bounds, constraints=rules, options=options
-        )
-        found = np.maximum(result.x[1:], 0)
-        return found / found.sum() if found.sum() > 0 else shares
+    def follow(self, shares: Floats, load: float) -> float:
+        """The load of a row that is a little better than one with this `load`."""
+        loads = load * np.array([0.99, 1, 1.002, 1.01, 1.03])
+        plr = self.plr(np.tile(shares, (len(loads), 1)), loads)
+        if loads[-1] < self.top and self.goal == "throughput":
+            if 0 < (best := np.argmax(loads * (1 - plr))) < len(loads) - 1:
+                return float(loads[best])
+        elif loads[-1] < self.top and plr[0] < self.problem.target_plr < plr[-1]:
+            return float(np.interp(np.log(self.problem.target_plr), np.log(plr), loads))
+        return self.score(shares)[1]
 
 
 def ranked(
@@ -116,16 +109,19 @@ def ranked(
     formula = Formula(problem, settings, goal, degrees)
     scored = [(*formula.score(formula.shares(dist)), dist) for dist in rivals]
     scored.sort(key=lambda entry: -entry[0])
-    for merit, load, dist in scored[:STARTS]:
+    for merit, _, dist in scored[:STARTS]:
         if merit > 0 and len(degrees) > 1:
-            start = formula.shares(in_thousandths(degrees, formula.shares(dist)))
-            better = in_thousandths(degrees, formula.improve(start, float(f"{load:.3g}")))
+            better = in_thousandths(degrees, formula.improve(_whole(formula.shares(dist)) / 1000))
             scored.append((*formula.score(formula.shares(better)), better))
     return [(merit, dist) for merit, _, dist in sorted(scored, key=lambda entry: -entry[0])]
 
 
 def in_thousandths(degrees: Floats, weights: Floats) -> DegreeDistribution:
     """Weights as a distribution in whole thousandths, which rounding errors seldom move."""
-    edges = np.cumsum(np.maximum(weights, 1e-9))
-    shares = np.diff(np.round(edges / edges[-1] * 1000), prepend=0) / 1000
-    return DegreeDistribution(dict(zip(degrees, shares, strict=True)))
+    return DegreeDistribution(dict(zip(degrees, _whole(weights) / 1000, strict=True)))
+
+
+def _whole(weights: Floats) -> Floats:
+    """Each row as whole numbers that sum to 1000. The offset keeps halves off the edge."""
+    edges = np.cumsum(np.maximum(weights, 1e-12), axis=-1)
+    return np.diff(np.floor(edges / edges[..., -1:] * 1000 + 0.500001), prepend=0, axis=-1)
