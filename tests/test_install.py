@@ -56,7 +56,7 @@ def installed_files(folder):
 SCENARIOS = {
     "3.11": "",
     "3.12": "snr_db: 5\ncapture_db: 10\nslots: 20\ndistributions: {'=<b>$_%': x^3}",
-    "3.13": "capture_db: -3\nshadowing: lognormal 4 dB\nschedule: parallel\narrivals: poisson",
+    "3.13": "shadowing: lognormal 4 dB\nmax_colliders: 6\narrivals: poisson",
 }
 LEFT_OUT = {"3.11": (), "3.12": (), "3.13": ("table1", "threshold_vs_mean_degree")}
 
