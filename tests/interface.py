@@ -3,13 +3,17 @@
 import contextlib
 import inspect
 import io
+import itertools
 import json
 import re
+
+import numpy as np
 
 import irsa
 import irsa.labs
 from irsa.cli import main
-from tests.common import LAMBDA1, LAMBDA3, RECEIVERS, ROOT
+from irsa.cli.commands import COMMANDS
+from tests.common import COLLISION, LAMBDA1, LAMBDA3, NEWER, PAPER, RECEIVERS, ROOT, TIED
 
 
 def signature(function):
@@ -21,7 +25,10 @@ def signature(function):
 
 def signatures():
     """Each public function, class, method and property."""
-    found = {f"labs.{name}": signature(getattr(irsa.labs, name)) for name in irsa.labs.__all__}
+    found = {}
+    for part in "labs", "paper", "plot":
+        module = getattr(irsa, part)
+        found |= {f"{part}.{name}": signature(getattr(module, name)) for name in module.__all__}
     for name in irsa.__all__:
         thing = getattr(irsa, name)
         if callable(thing):
@@ -35,7 +42,7 @@ def signatures():
 
 def flags():
     found = {}
-    for command in "threshold", "optimize", "simulate", "reproduce":
+    for command in (function.__name__ for function in COMMANDS):
         with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
             main([command, "--help"])
         found[command] = sorted(set(re.findall(r"^  (--[a-z-]+)", text.getvalue(), re.MULTILINE)))
@@ -78,7 +85,37 @@ def counts():
     return found
 
 
-PARTS = signatures, flags, make, notebook_parameters, counts
+def two_levels(rng, users, slots):
+    user, slot = LAMBDA3.place(rng, users, slots)
+    return user, slot, np.where(rng.random(len(user)) < 0.5, 1.0, 4.0)
+
+
+def option_counts():
+    """Packets lost under each option of the channel and of the frame, and by schemes."""
+    shadowed = irsa.CaptureChannel(shadowing="lognormal 8 dB")
+    channels = NEWER | {"paper": PAPER, "collision": COLLISION, "tied": TIED, "shadowed": shadowed}
+    senders = {
+        "Λ1": LAMBDA1,
+        "placed": irsa.Scheme(LAMBDA1.place),
+        "two levels": irsa.Scheme(two_levels),
+        "segments": irsa.Scheme(irsa.DegreeDistribution({4: 1}).place, segments=2),
+    }
+    settings = {
+        "no cap": {"max_iterations": None},
+        "parallel": {"max_iterations": 4, "schedule": "parallel", "seed": 3},
+        "population": {"population": 90, "slots": 24},
+        "poisson": {"arrivals": "poisson", "seed": 2**64 - 1},
+    }
+    found = {}
+    for sender, channel, setting in itertools.product(senders, channels, settings):
+        if (sender, channel) != ("two levels", "collision"):
+            run = {"loads": [0.6, 1.5], "slots": 40, "frames": 40} | settings[setting]
+            curve = irsa.simulate(senders[sender], channels[channel], **run)
+            found[f"{sender}, {channel}, {setting}"] = curve.lost.tolist()
+    return found
+
+
+PARTS = signatures, flags, make, notebook_parameters, counts, option_counts
 
 if __name__ == "__main__":
     parts = {part.__name__: part().items() for part in PARTS}

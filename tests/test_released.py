@@ -9,9 +9,10 @@ from tests import interface
 from tests.common import ROOT
 
 STORED = ROOT / "tests" / "stored"
+INTERFACES = sorted(STORED.glob("interface_*.json"))
 
 
-@pytest.fixture(params=sorted(STORED.glob("interface_*.json")), ids=lambda path: path.stem)
+@pytest.fixture(params=INTERFACES, ids=lambda path: path.stem)
 def released(request):
     return json.loads(request.param.read_bytes())
 
@@ -37,9 +38,12 @@ def test_released_notebooks_keep_their_names_and_parameters(released):
         assert {key: now[name][key] for key in defaults} == defaults
 
 
-def test_a_released_seed_keeps_its_counts(released):
-    now = interface.counts()
-    assert {case: now[case] for case in released["counts"]} == released["counts"]
+@pytest.mark.parametrize("part", [interface.counts, interface.option_counts])
+def test_a_released_seed_keeps_its_counts(part):
+    now, records = part(), [json.loads(path.read_bytes()) for path in INTERFACES]
+    for before in (record[part.__name__] for record in records if part.__name__ in record):
+        assert {case: now[case] for case in before} == before
+    assert part.__name__ in records[-1]
 
 
 def test_the_opening_cells_that_users_copied_still_run():
