@@ -13,16 +13,26 @@ PATHS = (
     "irsa.display.story",
     "irsa.display.style",
     "irsa.display.tables",
+    "irsa.simulation.progress",
+    "irsa.simulation.search",
     "irsa.study.curves",
     "irsa.study.designs",
     "irsa.study.paper",
 )
+# No notebook used these.
+REPLACED = {
+    "irsa.simulation.kernel": "irsa.frame_losses or irsa.outcomes",
+    "irsa.study.make": "the command irsa reproduce",
+    "irsa.study.results": "irsa.study.folder.start, which gives a folder to write to",
+}
 
 
 class Finder(MetaPathFinder, Loader):
     """Asked only for what Python itself did not find."""
 
     def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
+        if name in REPLACED:
+            raise ImportError(f"{name} was private to release 1.0; use {REPLACED[name]}")
         return ModuleSpec(name, self, is_package=True) if name in PATHS else None
 
     def exec_module(self, module: ModuleType) -> None:

@@ -1,11 +1,13 @@
 """One task for a worker: a range of frames in, losses out. Numba loads on first use."""
 
+from __future__ import annotations
+
 import math
 import threading
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,13 +19,21 @@ from irsa.model.error_curve import ErrorCurve
 from irsa.model.fading import NONE, RAYLEIGH, Fading
 from irsa.model.scheme import Scheme
 from irsa.simulation.counts import Counts
-from irsa.simulation.job import Job
+
+if TYPE_CHECKING:
+    from irsa.simulation.job import Job
 
 Integers = NDArray[np.int64]
 Stop = NDArray[np.bool_] | None
 
 LONG = 50_000  # slots from which the general receiver's smaller footprint wins
 _KEPT = threading.local()
+
+
+def __getattr__(name: str) -> Any:
+    if name == "Job":  # notebook 5 of release 1.0 takes its own kind from here
+        return import_module("irsa._released").Job
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def _kernels(name: str) -> Any:
@@ -68,7 +78,8 @@ def _factor_law(curve: ErrorCurve, allowed: float) -> Any:
 
 def rule_for(job: Job, name: str) -> Any:
     """The channel and the receiver as the kernel of this name takes them."""
-    channel, cap = job.channel, job.settings.max_iterations or 2**31
+    no_limit = _kernels("tools").NO_LIMIT
+    channel, cap = job.channel, job.settings.max_iterations or no_limit
     fading = _gain_law(channel.fading)
     if name == "peeling":
         return cap
@@ -82,7 +93,7 @@ def rule_for(job: Job, name: str) -> Any:
         factor, noise, colliders, curve = 2.0 * channel.capacity, 0.0, channel.capacity, None
     else:
         factor, noise = 1 + 1 / (channel.capture * allowance(channel)), 1 / channel.snr
-        colliders = channel.max_colliders or 2**31
+        colliders = channel.max_colliders or no_limit
         curve = channel.error_curve and _factor_law(channel.error_curve, allowance(channel))
     return _kernels(name).Rule(
         fading=fading,

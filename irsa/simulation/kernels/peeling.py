@@ -6,10 +6,11 @@ A slot keeps the sum of its users' tags: a count and, if that is 1, where the us
 from typing import NamedTuple
 
 import numpy as np
-from numpy import uint16, uint32, uint64
+from numpy import uint32, uint64
 
 from irsa.simulation.kernels.draws import CHUNK, Degrees, draw_labels, draw_slots, frame_key
 from irsa.simulation.kernels.tools import (
+    NO_LIMIT,
     ONE,
     RUN,
     Flags,
@@ -23,10 +24,12 @@ from irsa.simulation.kernels.tools import (
     write_run,
 )
 
-HIGH, MIDDLE = uint64(32), uint64(16)  # tag = first replica << HIGH | degree << MIDDLE | 1
+# tag = first replica << HIGH | degree << MIDDLE | 1. The count and the first replica get 27 bits
+# each, which hold twice MAX_REPLICAS, and the degree gets 10, which hold MAX_DEGREE.
+HIGH, MIDDLE = uint64(37), uint64(27)
+COUNT_BITS, DEGREE_BITS = uint64(2**27 - 1), uint64(2**10 - 1)
 BURST = 64  # captures that `flood` takes at a time
 FEW = 3  # replicas that `remove` handles without asking for the degree
-ANY_ORDER = 2**31  # passes that stand for no cap
 Moment = tuple[np.uint32, np.uint64]  # of a capture: the pass and the slot
 
 
@@ -63,6 +66,18 @@ def allocate(users: int, replicas: int, slots: int, largest: int) -> Workspace:
     )
 
 
+@inlined
+def count_in(cell: np.uint64) -> np.uint64:
+    """The live replicas of a slot."""
+    return cell & COUNT_BITS
+
+
+@inlined
+def degree_in(tag: np.uint64) -> np.uint64:
+    """The degree of a user."""
+    return (tag >> MIDDLE) & DEGREE_BITS
+
+
 @compiled
 def draw(work: Workspace, degrees: Degrees, key: np.uint64, users: int) -> None:
     """Draw a frame."""
@@ -97,12 +112,12 @@ def flood(work: Workspace) -> int:
     head = tail = count = uint64(0)
     for slot in range(len(work.cell)):
         work.queue[tail] = slot
-        tail += uint64(uint16(work.cell[slot]) == 1)
+        tail += uint64(count_in(work.cell[slot]) == 1)
     while head < tail:
         size, end = uint64(0), min(tail, head + uint64(BURST))
         while head < end:
             cell = work.cell[work.queue[head]]  # a tag, or by now 0
-            first, degree = cell >> HIGH, uint64(uint16(cell >> MIDDLE))
+            first, degree = cell >> HIGH, degree_in(cell)
             new = cell & uint64(not work.decoded[first])
             work.decoded[first] |= new
             write_run(work.found, size, uint32(first), degree)
@@ -113,7 +128,7 @@ def flood(work: Workspace) -> int:
             cell = work.cell[slot] - work.tag[work.owner[replica]]
             work.cell[slot] = cell
             work.queue[tail] = slot
-            tail += uint64(uint16(cell) == 1)
+            tail += uint64(count_in(cell) == 1)
     return np.int64(count)  # type: ignore[return-value]
 
 
@@ -123,7 +138,7 @@ def mark(work: Workspace) -> None:
     for word in range(len(work.ready)):
         bits, cells = uint64(0), work.cell[64 * word : 64 * word + 64]
         for bit in range(len(cells)):
-            bits |= uint64(uint16(cells[bit]) == 1) << uint64(bit)
+            bits |= uint64(count_in(cells[bit]) == 1) << uint64(bit)
         work.ready[word] = bits
 
 
@@ -135,7 +150,7 @@ def leave(
     slot = uint64(work.slot[replica])
     cell = work.cell[slot] - (tag if real else uint64(0))
     work.cell[slot] = cell
-    work.ready[slot >> uint64(6)] ^= uint64(real & (uint16(cell) <= 1)) << (slot & uint64(63))
+    work.ready[slot >> uint64(6)] ^= uint64(real & (count_in(cell) <= 1)) << (slot & uint64(63))
     if timed:  # a slot before that of the capture must wait for the next pass
         now, origin = moment
         work.latest[slot] = max(work.latest[slot], uint32(now + (slot < origin)) * real)
@@ -144,7 +159,7 @@ def leave(
 @inlined
 def remove(work: Workspace, tag: np.uint64, moment: Moment, timed: bool) -> None:
     """Take a user out of the frame."""
-    first, degree = tag >> HIGH, uint64(uint16(tag >> MIDDLE))
+    first, degree = tag >> HIGH, degree_in(tag)
     for number in range(FEW):
         real = number == 0 or uint64(number) < degree
         leave(work, first + uint64(number), tag, real, moment, timed)
@@ -204,7 +219,7 @@ def run_frames(
         draw(work, degrees, frame_key(seed, first_frame + frame), present)
         if users.shape[1] == 1 and not stop[0]:
             fill(work, present)
-            if passes < ANY_ORDER:
+            if passes < NO_LIMIT:
                 mark(work)
                 lost[frame, 0] = present - receive(work, passes, False)[0]
             else:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from irsa.simulation.kernels import draws
 from irsa.simulation.kernels.draws import CHUNK, NUMBER, Degrees, Law, snap
 from irsa.simulation.kernels.tools import (
+    NO_LIMIT,
     ONE,
     Flags,
     Floats,
@@ -307,7 +308,7 @@ def run_frames(
                 if capped:  # the passes noted are upper bounds: only a fresh start can tell
                     restore(work, present, saved)
             if fresh:
-                start(work, rule, present, load > 0 and rule.passes < 2**31)
+                start(work, rule, present, load > 0 and rule.passes < NO_LIMIT)
                 count, capped = receive(work, rule)
                 left, saved, fresh = present - count, present, False
             lost[frame, load] = left

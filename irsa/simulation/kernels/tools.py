@@ -7,12 +7,11 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
-from numba.cpython.unsafe import numbers
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
 from numpy import uint64
 from numpy.typing import NDArray
+
+from irsa.model import checks
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]
@@ -21,10 +20,22 @@ Flags = NDArray[np.bool_]
 Integers = NDArray[np.int64]
 
 ONE = uint64(1)
+NO_LIMIT = 2**31  # on iterations or colliders: above any count in a frame, and within 32 bits
 BLOCK = 8  # entries of one vector: with 512 bits the processor would lower its clock
 RUN = 2 * BLOCK  # entries that `write_run` always writes
-# Nothing here allocates, so reference counting (_nrt) would be pure cost.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+
+
+def _options() -> dict[str, Any]:
+    """Nothing here allocates, so reference counting would be pure cost. Its switch is private."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {"error_model": "numpy"}
+    uncounted = {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
+    return {"error_model": "numpy"} | uncounted
+
+
+_OPTIONS = _options()
 _SOURCES = sorted(path for path in Path(__file__).parent.glob("*.py") if path.stem.isidentifier())
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
 
@@ -49,22 +60,33 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
-@intrinsic
-def _prefetch(typing: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        offset = context.cast(builder, arguments[1], index, numba.intp)
-        address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
-        builder.call(hint, [address, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep, data
-
-    return numba.void(array, index), emit
+@inlined
+def _plain_trailing_zeros(bits: np.uint64) -> np.uint64:
+    count = uint64(0)
+    while not (bits >> count) & ONE:
+        count += ONE
+    return count
 
 
-# Numba hides the first argument of an intrinsic from its callers, but not from mypy.
-trailing_zeros: Any = numbers.trailing_zeros
-prefetch: Any = _prefetch  # (array, index): fetch it ahead of need; no result changes
+@inlined
+def _no_prefetch(array: NDArray[Any], index: int) -> None:
+    pass
+
+
+@inlined
+def _plain_write_block(target: Indices, place: np.uint64, value: np.uint32) -> None:
+    for step in range(BLOCK):
+        target[place + uint64(step)] = value + step
+
+
+trailing_zeros: Any  # (bits): the place of the lowest set bit
+prefetch: Any  # (array, index): fetch it ahead of need; no result changes
+write_block: Any  # (array, index, value): write BLOCK numbers from `value` up
+try:
+    from irsa.simulation.kernels.machine import prefetch, trailing_zeros, write_block
+except (ImportError, AttributeError) as lack:
+    checks.warn(f"this Numba lacks a part that irsa uses ({lack}); results hold, but come slower")
+    trailing_zeros, prefetch, write_block = _plain_trailing_zeros, _no_prefetch, _plain_write_block
 
 
 @inlined
@@ -85,25 +107,6 @@ def set_bit(bits: Words, index: int, value: bool) -> None:
 def raise_bit(bits: Words, index: int, value: bool) -> None:
     """Set one bit if `value` is true, without a branch."""
     bits[uint64(index) >> uint64(6)] |= uint64(value) << (uint64(index) & uint64(63))
-
-
-@intrinsic
-def _write_block(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        block = ir.VectorType(cgutils.int32_t, BLOCK)
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        lone = builder.insert_element(block(None), arguments[2], cgutils.int32_t(0))
-        values = builder.add(
-            builder.shuffle_vector(lone, lone, block(None)), block(list(range(BLOCK)))
-        )
-        builder.store(
-            values, builder.bitcast(builder.gep(data, [arguments[1]]), block.as_pointer()), align=4
-        )
-
-    return numba.void(array, numba.uint64, numba.uint32), emit
-
-
-write_block: Any = _write_block
 
 
 @inlined

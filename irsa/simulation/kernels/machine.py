@@ -1,0 +1,46 @@
+"""Three of the processor's own operations. They rest on private parts of Numba.
+
+Where one is missing this fails to import, and `tools` falls back on plain loops.
+"""
+
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core.base import BaseContext
+from numba.core.cgutils import int32_t, voidptr_t
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
+
+__all__ = ["prefetch", "trailing_zeros", "write_block"]
+
+LANES = 8  # the BLOCK of `tools`
+# Looked up now, so that a missing one is an error of this import and not of a compilation.
+_make_array, _cast = BaseContext.make_array, BaseContext.cast
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = _make_array(context, array)(context, builder, arguments[0]).data
+        offset = _cast(context, builder, arguments[1], index, numba.intp)
+        address = builder.bitcast(builder.gep(data, [offset]), voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [voidptr_t, int32_t, int32_t, int32_t])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [voidptr_t], kind)
+        builder.call(hint, [address, *map(int32_t, (0, 3, 1))])  # read, keep, data
+
+    return numba.void(array, index), emit
+
+
+@intrinsic
+def write_block(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        block = ir.VectorType(int32_t, LANES)
+        data = _make_array(context, array)(context, builder, arguments[0]).data
+        lone = builder.insert_element(block(None), arguments[2], int32_t(0))
+        repeated = builder.shuffle_vector(lone, lone, block(None))
+        values = builder.add(repeated, block(list(range(LANES))))
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), block.as_pointer())
+        builder.store(values, address, align=4)
+
+    return numba.void(array, numba.uint64, numba.uint32), emit

@@ -1,0 +1,41 @@
+"""Numba checks no bounds, so each narrow integer of the kernels must hold what the limits allow."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from irsa import DegreeDistribution, frame_losses
+from irsa.model import checks
+from irsa.simulation.kernels import draws, peeling, tools
+from tests import corners
+from tests.common import COLLISION, ROOT, environment
+
+
+@pytest.mark.parametrize("cap", [20, None])
+@pytest.mark.parametrize(("slots", "users"), [(100, 99_300), (66, 65_537), (66, 65_538)])
+def test_slots_of_over_65535_replicas_lose_everything(slots, users, cap):
+    for loads in [users / slots], [(users - 1) / slots, users / slots]:
+        lost = frame_losses(DegreeDistribution({66: 1}), COLLISION, loads, slots, 1, cap)
+        assert lost[0, -1] == users
+
+
+def test_each_packed_field_holds_its_limit():
+    most = 2 * checks.MAX_REPLICAS  # random degrees, random arrivals and scouts add a few percent
+    assert most < peeling.COUNT_BITS < 2**peeling.MIDDLE and most < 2 ** (64 - peeling.HIGH)
+    assert checks.MAX_DEGREE <= peeling.DEGREE_BITS < 2 ** (peeling.HIGH - peeling.MIDDLE)
+    assert checks.MAX_DEGREE <= draws.NUMBER and draws.CHUNK << 16 < 2**32
+    assert checks.MAX_SLOTS < 2**24 and most + checks.MAX_SLOTS < tools.NO_LIMIT < 2**32
+
+
+def test_the_corners_stay_in_bounds_and_count_the_same_without_numbas_private_parts(tmp_path):
+    checked = environment(NUMBA_BOUNDSCHECK="1", NUMBA_OPT="0", NUMBA_CACHE_DIR=str(tmp_path))
+    command = [sys.executable, "-m", "tests.corners"]
+    done = subprocess.run(command, cwd=ROOT, env=checked, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-2000:]
+    assert done.stderr.count("this Numba lacks a part") == 1
+    found = json.loads(done.stdout)
+    assert found == corners.counts()
+    assert found["rings, one slot, cap 1"] == [0, 0, 1000] and found["crowd, parallel"] == [70_000]
+    assert found["peeling, the largest degree alone, cap None"] == [0]
