@@ -32,6 +32,7 @@ PIECES = [
         "\\frac",
     ],
 ]
+pytestmark = pytest.mark.filterwarnings("ignore:error_curve.* it (starts|stops) at")
 STORED = ROOT / "tests" / "stored"
 
 

@@ -40,13 +40,14 @@ class CaptureChannel(_Channel):
         capture_db: the capture threshold b*, in dB, from −20 to 40.
         fading: the law of a replica's power gain: "rayleigh", "none", "nakagami 2" (m),
             "rician 6 dB" (K; linear without the unit), "lognormal 8 dB" (σ), or a frozen
-            SciPy distribution. It is scaled to a mean of 1, so `snr_db` stays the mean SNR.
+            SciPy distribution of the power, not of the amplitude. It is scaled to a mean of 1,
+            so `snr_db` stays the mean SNR.
         residual: the share of its power that a cancelled replica leaves behind, from 0 to 1.
         shadowing: the law of one more gain, which a user draws once for all its replicas.
         max_colliders: nothing is captured in a slot that holds more live replicas than this.
         error_curve: in place of `capture_db`, the packet error probability against the SINR in
-            dB: a mapping, or a file of two columns. Each replica draws one uniform number, and
-            is captured once its error probability falls below that.
+            dB: a mapping, a file, a Series, a DataFrame or an array of two columns. Each replica
+            draws one uniform number, and is captured once its error probability falls below that.
 
     >>> CaptureChannel(snr_db=20, capture_db=3).captures(40.0, rivals=[9.0])
     True
@@ -223,4 +224,5 @@ def from_values(values: Mapping[str, Any]) -> Channel:
     """The channel that `describe` described."""
     kind = KINDS[checks.choice("channel", values["channel"], KINDS)]
     given = {name: values.get(name) for name in parameters.declared(kind)}
-    return kind(**{name: value for name, value in given.items() if value is not None})
+    with checks.unwarned():  # any doubts were voiced when it was first made
+        return kind(**{name: value for name, value in given.items() if value is not None})

@@ -5,7 +5,9 @@ import numbers
 import reprlib
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,7 @@ MAX_FRAMES = 10**12
 MAX_SEED = 2**64 - 1
 TARGETS = 1e-15, 0.99
 _INSIDE = ("irsa", "contextlib")
+_UNWARNED = ContextVar("unwarned", default=False)
 
 
 class UnreachableTargetError(ValueError):
@@ -34,10 +37,22 @@ class NoAnalysisError(ValueError):
 
 def warn(message: str) -> None:
     """Warn of doubtful input, at the line of the user's own code that gave it."""
+    if _UNWARNED.get():
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _INSIDE:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
+
+
+@contextmanager
+def unwarned() -> Iterator[None]:
+    """Around a second reading of the same input. Unlike a filter, it leaves other threads alone."""
+    token = _UNWARNED.set(True)
+    try:
+        yield
+    finally:
+        _UNWARNED.reset(token)
 
 
 def shown(value: object) -> str:

@@ -1,6 +1,5 @@
 """A decoder's packet error probability against its SINR."""
 
-import itertools
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -9,19 +8,18 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import isotonic_regression
 
-from irsa.model import checks, files, notation, tables
+from irsa.model import checks, error_table, notation
 from irsa.model.checks import Floats
+from irsa.model.error_table import Points
 from irsa.model.parameters import read_number
 
 MAX_POINTS = 2000
-_COLUMNS = tables.Columns(
-    "an SINR in dB",
-    "an error probability",
-    r".*(sinr|snir|snr|db|[bs] ?/? ?n[0o]).*",
-    r"(?!.*\bdb\b)(p|pe|.*(prob|err|\b(per|fer|bler|wer|plr)\b|%).*)",
-    "0,0.61",
-)
+NOISE = 1e-3, 0.05  # a simulated error may rise by its own size, held between these two
+LATE_START = 0.5  # a curve that starts below this error lacks the top of its waterfall
+EARLY_END = 1e-3  # a floor of this height shows in the loss of two replicas at 10⁻⁶
+Numbers = tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,57 +72,116 @@ def names_a_file(value: Any) -> bool:
 
 
 def as_error_curve(value: Any, name: str = "error_curve") -> ErrorCurve:
-    """The curve of a mapping from SINR in dB to error probability, of its text, or of a file.
+    """The curve of a mapping from SINR in dB to error probability, or of its text; or that of a
+    file, a Series, a DataFrame or an array of two columns.
 
     >>> as_error_curve("{3: 0; 0: 0.5}")
     {0.0: 0.5, 3.0: 0.0}
     """
     if isinstance(value, ErrorCurve):
         return value
-    checks.instance(name, value, Mapping, str, os.PathLike)
+    is_data = isinstance(value, list | tuple) or hasattr(value, "ndim")
+    if not (is_data or isinstance(value, Mapping | str | os.PathLike)):
+        raise TypeError(
+            f"{name}={checks.shown(value)} is of the wrong type; give a mapping, a file, a Series, "
+            "a DataFrame or an array of two columns"
+        )
+    given = os.fspath(value) if isinstance(value, os.PathLike) else value
+    label = f"{name}={checks.shown(given) if isinstance(given, str) else 'curve'}"
     try:
-        if names_a_file(value):
-            return _checked(_read(value))
-        points = notation.parse_mapping(value) if isinstance(value, str) else value
-        if points is None:
-            raise ValueError("write the points as {0: 0.6, 3.5: 0}, or give a file")
-        return _checked(points)
+        points = error_table.from_data(value) if is_data else _points_of(value)
+        curve, doubts = _checked(points)
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
-        given = os.fspath(value) if isinstance(value, os.PathLike) else value
-        raise kind(f"{name}={checks.shown(given)}: {error}") from None
+        raise kind(f"{label}: {error}") from None
+    for doubt in doubts:
+        checks.warn(f"{label}: {doubt}")
+    return curve
 
 
-def _read(path: files.PathLike) -> Mapping[float, float]:
-    text = notation.unfenced(files.read_text(path))
-    if text.lstrip().startswith("{") and (points := notation.parse_mapping(text)):
-        return points
-    table = tables.parse_table(re.sub(r"(?i)(?<=\d) ?db\b", "", text), _COLUMNS)
-    label = table.label.lower()
-    if re.search(r"\be_?b ?/? ?n_?[0o]", table.headings[0] or label):
-        checks.warn(f"{path} is headed Eb/N0, and is read as SINR; add 10·log10(bits per symbol)")
-    if re.search(r"\blinear\b", table.headings[0]):
-        raise ValueError("its SINRs are headed linear; give them in dB")
-    if re.search("%|percent", table.headings[1]) and not re.search(r"\d ?%", text):
-        return {sinr: notation.percent(error) for sinr, error in table.pairs.items()}
-    return table.pairs
+def _points_of(value: Any) -> Points:
+    if names_a_file(value):
+        return error_table.from_file(value)
+    errors = notation.parse_mapping(value) if isinstance(value, str) else value
+    if errors is None:
+        raise ValueError("write the points as {0: 0.6, 3.5: 0}, or give a file")
+    return Points(errors, "pd.Series(curve).rename_axis('sinr_db')")
 
 
-def _checked(given: Mapping[Any, Any]) -> ErrorCurve:
-    if not 1 <= len(given) <= MAX_POINTS:
-        raise ValueError(f"it has {len(given)} points; give 1 to {MAX_POINTS}")
-    points = sorted(
-        (
-            checks.number("SINR in dB", read_number("sinr_db", sinr), -40, 60),
-            checks.number(f"error probability at {sinr} dB", error, 0, 1),
-        )
-        for sinr, error in given.items()
-    )
-    for (low, before), (high, after) in itertools.pairwise(points):
-        if low == high or after > before:
+def _checked(given: Points) -> tuple[ErrorCurve, list[str]]:
+    """The curve, and what is doubtful about it."""
+    run = {sinr: error for sinr, error in given.errors.items() if error == error}  # not NaN
+    if not 1 <= len(run) <= MAX_POINTS:
+        raise ValueError(f"it has {len(run)} points; give 1 to {MAX_POINTS}")
+    try:
+        points = sorted(_point(sinr, error) for sinr, error in run.items())
+        sinr_db, errors = zip(*points, strict=True)
+        if len(set(sinr_db)) < len(sinr_db):
+            raise ValueError("it repeats an SINR; give one error for each")
+        _check_probabilities(points, given.code)
+        errors, rises = _falling(sinr_db, errors, given.code)
+    except ValueError as error:  # a doubt about the columns is then the likely cause
+        raise ValueError(given.doubts[0] if given.doubts else str(error)) from None
+    curve = ErrorCurve(sinr_db, errors)
+    return curve, [*given.doubts, *rises, *_doubts_of_ends(curve, given.code)]
+
+
+def _point(sinr: Any, error: Any) -> tuple[float, float]:
+    sinr_db = checks.number("SINR in dB", read_number("sinr_db", sinr), -40, 60)
+    return sinr_db, checks.number(f"error probability at {sinr} dB", error, -np.inf, np.inf)
+
+
+def _check_probabilities(points: list[tuple[float, float]], code: str) -> None:
+    errors = [error for _, error in points]
+    if max(errors) <= 0:
+        remedy = f"; if these are logarithms to base 10, give (10.0 ** {code}).rename('per')"
+    elif min(errors) >= 0 and max(errors) <= 100:
+        remedy = f"; if these are percentages, give {code} / 100"
+    else:
+        remedy = ""
+    for sinr, error in points:
+        if not 0 <= error <= 1:
             raise ValueError(
-                f"the error goes from {before:g} at {low:g} dB to {after:g} at {high:g} dB; "
-                "give one error for each SINR, and none above that at a lower SINR"
+                f"error probability at {sinr:g} dB={error:g} is out of range; "
+                f"give a number from 0 to 1{remedy}"
             )
-    sinr_db, errors = zip(*points, strict=True)
-    return ErrorCurve(sinr_db, errors)
+
+
+def _falling(sinr_db: Numbers, errors: Numbers, code: str) -> tuple[Numbers, list[str]]:
+    """Errors that never rise, and a note if that took out a simulation's noise."""
+    least = np.minimum.accumulate(errors)
+    rise = np.subtract(errors, least)
+    if not rise.any():
+        return errors, []
+    too_steep = rise > np.clip(least, *NOISE)
+    at = int(np.argmax(too_steep if too_steep.any() else rise > 0))
+    where = f"the error rises from {least[at]:g} to {errors[at]:g} at {sinr_db[at]:g} dB"
+    if too_steep.any() and errors[0] < errors[-1]:
+        raise ValueError(f"{where}; if these are successes, give (1 - {code}).rename('per')")
+    if too_steep.any():
+        raise ValueError(
+            f"{where}; give one curve that falls, or if that is noise: {code}.sort_index().cummin()"
+        )
+    pooled = isotonic_regression(errors, increasing=False).x
+    return tuple(pooled.tolist()), [f"{where}; that is taken for noise, and averaged out"]
+
+
+def _doubts_of_ends(curve: ErrorCurve, code: str) -> list[str]:
+    """A curve that was cut off while it still fell is unlikely to be level beyond."""
+    if len(curve) == 1:
+        return []
+    doubts = []
+    low, high = curve.sinr_db[0], curve.sinr_db[-1]
+    if curve.errors[1] < curve.errors[0] < LATE_START:
+        doubts.append(
+            f"it starts at an error of {curve.errors[0]:g}, and every replica below {low:g} dB is "
+            f"taken as lost; add the SINR at which it reaches 1, as in "
+            f"{{{low - 1:g}: 1}} | {code}.to_dict()"
+        )
+    if curve.errors[-2] > curve.errors[-1] > EARLY_END:
+        doubts.append(
+            f"it stops at an error of {curve.errors[-1]:g}, which becomes a floor at every SINR "
+            f"above {high:g} dB; repeat that error at a higher SINR if it is meant, or add where "
+            f"it reaches 0, as in {code}.to_dict() | {{{high + 1:g}: 0}}"
+        )
+    return doubts

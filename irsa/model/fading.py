@@ -15,6 +15,8 @@ from irsa.model import checks, notation
 from irsa.model.checks import Floats
 
 MAX_CHARACTERS = 300
+DB_PER_NEPER = 10 / np.log(10)  # of a power
+WIDEST_SPREAD = 3.5  # nepers, or 15 dB; a greater one was probably meant in dB
 _FORMS = (
     "give 'rayleigh', 'none', 'nakagami 2', 'rician 6 dB', 'lognormal 8 dB', "
     "'scipy gamma a=2' or a frozen SciPy distribution of the power gain"
@@ -82,16 +84,44 @@ def as_fading(value: Any, name: str = "fading") -> Fading:
     if isinstance(value, Fading):
         return value
     try:
-        if isinstance(value, str):
-            if len(value) > MAX_CHARACTERS:
-                raise ValueError(f"fading={checks.shown(value)} is too long; {_FORMS}")
-            return _from_text(notation.tidy(value).lower())
-        if not (hasattr(value, "ppf") and hasattr(value, "support")):
-            raise TypeError(f"fading={checks.shown(value)} is of the wrong type; {_FORMS}")
-        return _tabulate(value, _scipy_name(value))
+        law = _read(value)
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(re.sub("^fading=", f"{name}=", str(error))) from None
+    # A family that needs no parameter can be given unfrozen.
+    text = law.name if law.name.startswith("scipy ") else f"scipy {getattr(value, 'name', '?')}"
+    if doubt := _doubt(text):
+        checks.warn(f"{name}={text!r} {doubt[0]}; for that fading write {name}={doubt[1]!r}")
+    return law
+
+
+def _read(value: Any) -> Fading:
+    if isinstance(value, str):
+        if len(value) > MAX_CHARACTERS:
+            raise ValueError(f"fading={checks.shown(value)} is too long; {_FORMS}")
+        return _from_text(notation.tidy(value).lower())
+    if not (hasattr(value, "ppf") and hasattr(value, "support")):
+        raise TypeError(f"fading={checks.shown(value)} is of the wrong type; {_FORMS}")
+    return _tabulate(value, _scipy_name(value))
+
+
+def _doubt(text: str) -> tuple[str, str] | None:
+    """For a law of SciPy's that is easily mistaken: why, and the spelling of what was meant."""
+    _, family, *pairs = text.split()
+    shape = float(pairs[0].partition("=")[2]) if pairs and "=" in pairs[0] else 0.0
+    of_the_power = {
+        "rayleigh": "rayleigh",
+        "rice": f"rician {shape * shape / 2:.6g}",
+        "nakagami": f"nakagami {shape:.6g}",
+        "chi": f"nakagami {shape / 2:.6g}",
+        "halfnorm": "nakagami 0.5",
+        "maxwell": "nakagami 1.5",
+    }
+    if family in of_the_power:
+        return "is a law of the amplitude, and is taken for that of the power", of_the_power[family]
+    if family == "lognorm" and shape > WIDEST_SPREAD:
+        return f"has a spread of {shape * DB_PER_NEPER:.0f} dB", f"lognormal {shape:.6g} dB"
+    return None
 
 
 @lru_cache(maxsize=64)
@@ -130,7 +160,7 @@ def _from_scipy_text(text: str, stats: Any) -> Fading:
         shapes = set(list(keys)[: family.numargs])
         if shapes <= set(arguments) <= set(keys) and None not in arguments.values():
             with np.errstate(all="ignore"), suppress(TypeError, ArithmeticError, RuntimeError):
-                return as_fading(family(**{keys[key]: value for key, value in arguments.items()}))
+                return _read(family(**{keys[key]: value for key, value in arguments.items()}))
     raise ValueError(
         f"fading={checks.shown(text)} needs a distribution of scipy.stats and its parameters "
         "by name, as in 'scipy gamma a=2'"

@@ -39,7 +39,7 @@ def split_cells(line: str, delimiter: str, tidied: bool = True) -> list[str]:
 
 def parse_table(text: str, wanted: Columns) -> Table:
     """Read a table, with or without a title and a header."""
-    rows, label = _rows(text)
+    rows, label, _ = split_rows(text)
     columns, headings = None, ("", "")
     for index, (_, cells) in enumerate(rows):
         if columns := _header([cell.lower()[:200] for cell in cells], wanted):
@@ -75,8 +75,8 @@ def parse_table(text: str, wanted: Columns) -> Table:
     return Table(pairs, headings, " ".join(label))
 
 
-def _rows(text: str) -> tuple[list[tuple[int, list[str]]], list[str]]:
-    """The cells of each line that has any, by its number; and the comments."""
+def split_rows(text: str) -> tuple[list[tuple[int, list[str]]], list[str], str]:
+    """The cells of each line that has any, by its number; the comments; and the delimiter."""
     lines = [(number, line) for number, line in enumerate(unfenced(text).split("\n"), 1)]
     lines = [(number, line) for number, line in lines if line.strip(",; \t")]
     if len(lines) > MAX_LINES or any(len(line) > MAX_LINES for _, line in lines):
@@ -93,7 +93,7 @@ def _rows(text: str) -> tuple[list[tuple[int, list[str]]], list[str]]:
         return sum(sum(parse_number(cell) is not None for cell in row) > 1 for row in rows)
 
     delimiter = max("\t;|, ", key=pairs_found)
-    return [(number, split_cells(line, delimiter)) for number, line in lines], comments
+    return [(number, split_cells(line, delimiter)) for number, line in lines], comments, delimiter
 
 
 def _header(cells: list[str], wanted: Columns) -> tuple[int, int] | None:

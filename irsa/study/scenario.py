@@ -76,7 +76,8 @@ class Scenario(_Declared):
         if self.capacity is not None:
             return CollisionChannel(self.capacity)
         unused: Any = {"capture_db": CaptureChannel.capture_db} if self.error_curve else {}
-        return CaptureChannel(**self.values_of(CaptureChannel) | unused)
+        with checks.unwarned():  # the values were checked on the way in
+            return CaptureChannel(**self.values_of(CaptureChannel) | unused)
 
     @property
     def settings(self) -> Settings:
