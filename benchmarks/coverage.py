@@ -1,40 +1,44 @@
 """How often the 95% intervals cover the truth."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
-import numpy as np
 from scipy.stats import binomtest
 
 import irsa
-from benchmarks.speed import CHANNEL, DIST, Row
-from irsa.simulation.counts import Counts
+from benchmarks.speed import CHANNEL, COLLISION, DIST, Row
 
-FRAMES = 1_000_000
-CASES: dict[str, Any] = {
-    "Λ1": (DIST, CHANNEL, {"floor": 1.0, "first stalls": 1.5, "waterfall": 1.7}),
-    "x³, collision": (
-        irsa.DegreeDistribution({3: 1}),
-        irsa.CollisionChannel(),
-        {"rare losses": 0.3},
-    ),
-    "x⁴": (irsa.DegreeDistribution({4: 1}), CHANNEL, {"rare stalls": 1.2}),
-}
+TRUTH_FRAMES = 1_000_000
+RUNS = {10: 1000, 100: 1000, 1000: 500, 5000: 200}  # by their frames
+CUBIC, QUARTIC = irsa.DegreeDistribution({3: 1}), irsa.DegreeDistribution({4: 1})
+CASES: list[tuple[str, str, Any]] = [
+    ("floor", "Λ1", (DIST, CHANNEL, 1.0, 200)),
+    ("floor", "x³, collision", (CUBIC, COLLISION, 0.3, 200)),
+    ("foot", "Λ1", (DIST, CHANNEL, 1.5, 200)),
+    ("foot", "x⁴", (QUARTIC, CHANNEL, 1.2, 200)),
+    ("foot", "x³", (CUBIC, CHANNEL, 1.45, 600)),
+    ("foot", "x³, collision", (CUBIC, COLLISION, 0.66, 200)),
+    ("waterfall", "Λ1", (DIST, CHANNEL, 1.7, 200)),
+]
+
+
+def share(hits: list[bool]) -> str:
+    """How many are true, with the 95% interval of that share."""
+    test = binomtest(sum(hits), len(hits))
+    low, high = (100 * limit for limit in test.proportion_ci())
+    return f"{test.statistic:.0%} ({low:.0f}–{high:.0f})"
 
 
 def coverage() -> Iterator[Row]:
-    """Intervals that cover the PLR of a million frames of 200 slots (95% interval of the share)"""
-    for name, (dist, channel, loads) in CASES.items():
-        users = [round(200 * load) for load in loads.values()]
-        lost = irsa.frame_losses(dist, channel, list(loads.values()), 200, FRAMES)
-        sent = np.tile(users, (FRAMES, 1))
-        for index, (region, load) in enumerate(loads.items()):
-            truth = lost[:, index].sum() / sent[:, index].sum()
-            row: Row = {"Region": region, "Case": f"{name}, G = {load}", "PLR": f"{truth:.1e}"}
-            for size in 10, 100, 1000, 5000:
-                parts = [slice(i, i + size) for i in range(0, min(FRAMES, 1000 * size), size)]
-                found = [Counts.per_load(sent[p], lost[p])[index].interval() for p in parts]
-                test = binomtest(sum(bool(low <= truth <= high) for low, high in found), len(found))
-                low, high = (100 * limit for limit in test.proportion_ci())
-                row[f"{size} frames"] = f"{test.statistic:.0%} ({low:.0f}–{high:.0f})"
-            yield row
+    """Runs whose interval covers the PLR of a million other frames (95% interval of the share)"""
+    for region, name, system in CASES:
+        run: Any = partial(irsa.simulate, *system, progress=False)
+        truth = run(TRUTH_FRAMES).plr[0]
+        case = f"{name}, G = {system[2]}, {system[3]} slots"
+        row: Row = {"Region": region, "Case": case, "PLR": f"{truth:.1e}"}
+        for frames, runs in RUNS.items():
+            curves = (run(frames, seed=seed) for seed in range(1, runs + 1))
+            hits = [bool(curve.plr_low[0] <= truth <= curve.plr_high[0]) for curve in curves]
+            row[f"{frames} frames"] = share(hits)
+        yield row

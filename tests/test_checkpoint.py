@@ -6,13 +6,17 @@ import signal
 import subprocess
 import time
 from contextlib import nullcontext
+from functools import partial
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import irsa
 from irsa import simulate
 from irsa.model import files
 from tests.common import LAMBDA3, PAPER, ROOT, python
+from tests.interface import two_levels
 
 LOADS = [0.5, 1.5]
 
@@ -100,7 +104,7 @@ def test_a_checkpoint_of_another_run_is_refused_and_untouched(tmp_path, change, 
     [
         lambda text: text[: len(text) // 2],
         lambda text: text.replace('"lost": ', '"lost": 1'),
-        lambda text: text.replace('"version": 1', '"version": 3'),
+        lambda text: text.replace('"version": 1', '"version": 9'),
         lambda text: "",
         lambda text: "[]",
     ],
@@ -109,7 +113,7 @@ def test_a_damaged_checkpoint_is_refused_and_untouched(tmp_path, damage):
     path = tmp_path / "run.json"
     run(path)
     path.write_text(damaged := damage(path.read_text()))
-    with pytest.raises(ValueError, match=r"run\.json (is damaged|has format version 3)"):
+    with pytest.raises(ValueError, match=r"run\.json (is damaged|has format version 9)"):
         run(path)
     assert path.read_text() == damaged
 
@@ -169,3 +173,82 @@ def test_a_file_that_another_program_holds_is_tried_again_and_never_lost(
     assert path.read_text() == ("old" if refusals > 9 else "new") and list(tmp_path.iterdir()) == [
         path
     ]
+
+
+def sending(beta, rng, users, slots):
+    return (rng.random((users, slots)) < beta / users).nonzero()
+
+
+class Sender:
+    def __init__(self, beta):
+        self.beta = beta
+
+    def __call__(self, *frame):
+        return sending(self.beta, *frame)
+
+
+def module(source, **names):
+    """A function as a notebook defines it, with these globals."""
+    exec(f"def place(*frame): return sending({source}, *frame)", names := names | globals())
+    return names["place"]
+
+
+HIDING_PLACES = {
+    "dict": lambda beta: module("settings['beta']", settings={"beta": beta}),
+    "nested": lambda beta: module("settings['a'][1]", settings={"a": ["x", beta]}),
+    "list": lambda beta: module("betas[0]", betas=[beta, 1]),
+    "array": lambda beta: module("betas[0]", betas=np.array([beta, 1])),
+    "attribute": lambda beta: module("config.beta", config=SimpleNamespace(beta=beta)),
+    "helper": lambda beta: module("(lambda: helper())()", helper=lambda: beta),
+    "literal": lambda beta: module(repr(beta)),
+    "partial": lambda beta: partial(sending, beta),
+    "object": Sender,
+    "method": lambda beta: Sender(beta).__call__,
+    "distribution": lambda beta: irsa.DegreeDistribution({2: 1 / beta, 3: 1 - 1 / beta}).place,
+}
+
+
+def run_scheme(place, path, frames):
+    return simulate(irsa.Scheme(place, name="mine"), PAPER, LOADS, 10, frames, checkpoint=path)
+
+
+@pytest.mark.parametrize("make", HIDING_PLACES.values(), ids=HIDING_PLACES)
+def test_a_checkpoint_notices_a_slight_change_wherever_the_number_is_kept(tmp_path, make):
+    run_scheme(make(3.1), tmp_path / "run.json", 5)
+    with pytest.raises(ValueError, match="has changed"):
+        run_scheme(make(3.1000001), tmp_path / "run.json", 9)
+    assert run_scheme(make(3.1), tmp_path / "run.json", 9) == run_scheme(make(3.1), None, 9)
+
+
+@pytest.mark.parametrize(
+    ("source", "before", "after"),
+    [
+        ("3 + np.zeros(1).size", {"size": 0.1}, {"size": 0.2}),
+        ("its['beta']", {"its": {"beta": 3, "frames": 5}}, {"its": {"beta": 3, "frames": 9}}),
+        ("log.append(0.5) or 3", {"log": []}, {"log": [0.5]}),
+    ],
+)
+def test_a_number_that_is_no_setting_of_place_may_change(tmp_path, source, before, after):
+    run_scheme(module(source, **before), tmp_path / "run.json", 5)
+    assert run_scheme(module(source, **after), tmp_path / "run.json", 9).frames[0] == 9
+
+
+def test_a_checkpoint_of_a_scheme_notices_another_numpy(tmp_path, monkeypatch):
+    run_scheme(Sender(3), tmp_path / "run.json", 5)
+    monkeypatch.setattr(np, "__version__", "9.0")
+    with pytest.raises(ValueError, match=r"NumPy 2\S+ drew other numbers"):
+        run_scheme(lambda *frame: sending(4, *frame), tmp_path / "run.json", 9)
+    with pytest.warns(UserWarning, match="this is 9.0"):
+        run_scheme(Sender(3), tmp_path / "run.json", 9)
+
+
+@pytest.mark.filterwarnings("ignore:.*made with NumPy")
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stored_checkpoint_of_a_scheme_resumes_with_that_scheme_only(tmp_path, version):
+    path = shutil.copy(ROOT / "tests" / "stored" / f"checkpoint_v{version}_scheme.json", tmp_path)
+    scheme, arguments = irsa.Scheme(two_levels), (PAPER, LOADS, 50, 150)
+    with pytest.raises(ValueError, match="another place function"):
+        simulate(irsa.Scheme(LAMBDA3.place, name="two_levels"), *arguments, checkpoint=path)
+    assert simulate(scheme, *arguments, checkpoint=path) == simulate(scheme, *arguments)
+    stored = irsa.Curve.read_csv(ROOT / "tests" / "stored" / "curve_v2_scheme.csv")
+    assert stored.lost.tolist() == simulate(scheme, PAPER, LOADS, 50, 100).lost.tolist()

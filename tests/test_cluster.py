@@ -88,4 +88,15 @@ def test_a_process_pool_gives_the_local_result():
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert simulate(LAMBDA1, PAPER, [1.5], executor=pool) == simulate(LAMBDA1, PAPER, [1.5])
         with pytest.raises(ValueError, match="define place with def"):
-            simulate(irsa.Scheme(lambda *_: None), PAPER, [1.5], executor=pool)
+            simulate(irsa.Scheme(lambda *frame: LAMBDA1.place(*frame)), PAPER, [1.5], executor=pool)
+
+
+def test_a_dask_client_stands_for_its_executor(client):
+    assert simulate(LAMBDA1, PAPER, [1.5], executor=client) == simulate(LAMBDA1, PAPER, [1.5])
+
+    class Wrapper:  # its futures are Dask's own
+        submit = staticmethod(client.submit)
+
+    assert simulate(LAMBDA1, PAPER, [1.5], executor=Wrapper()) == simulate(LAMBDA1, PAPER, [1.5])
+    with pytest.raises(TypeError, match="give an instance"):
+        simulate(LAMBDA1, PAPER, [1.5], executor=ProcessPoolExecutor)

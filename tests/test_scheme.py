@@ -36,6 +36,7 @@ def test_the_seed_fixes_a_schemes_points_whatever_the_workers_and_the_other_load
     assert run([1.2], seed=1).lost[0] != whole.lost[0]
 
 
+@pytest.mark.filterwarnings("ignore:scheme")
 def test_a_silent_user_is_lost_and_the_collision_channel_ignores_gains():
     scheme = Scheme(lambda *_: ([2, 0], [1, 0], [0, 5]))
     packets = irsa.outcomes(scheme, COLLISION, 1.5, slots=2, frames=1)
@@ -84,3 +85,46 @@ def test_a_bare_function_and_a_bad_scheme_are_refused():
         Scheme(LAMBDA3)
     with pytest.raises(ValueError, match="segments=0"):
         Scheme(LAMBDA3.place, segments=0)
+
+
+def with_gains(levels):
+    def place(rng, users, slots):
+        user, slot = LAMBDA3.place(rng, users, slots)
+        return user, slot, rng.choice(levels, len(user))
+
+    return place
+
+
+def global_generator(_, users, slots):
+    return np.arange(users), np.random.randint(slots, size=users)  # noqa: NPY002
+
+
+@pytest.mark.parametrize("run", [simulate, irsa.frame_losses, irsa.outcomes, irsa.Frame.random])
+@pytest.mark.parametrize(
+    ("place", "channel", "cause"),
+    [
+        (global_generator, PAPER, "the seed does not fix"),
+        (lambda _, *size: LAMBDA3.place(np.random.default_rng(), *size), PAPER, "seed does not"),
+        (lambda _, *size: LAMBDA3.place(np.random.default_rng(0), *size), PAPER, "same slots"),
+        (with_gains([1, 4]), COLLISION, "ignores them"),
+        (with_gains([0, 6]), PAPER, "for decibels"),
+    ],
+)
+def test_a_place_that_cannot_be_meant_gets_a_warning(run, place, channel, cause):
+    with pytest.warns(UserWarning, match=cause):
+        run(Scheme(place), channel, 1, 20, 5)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("slots", [1, 2, 20])
+def test_a_sound_place_gets_none_even_where_it_has_little_choice(slots):
+    simulate(Scheme(DegreeDistribution({1: 1}).place), COLLISION, 1 / slots, slots, 5)
+
+
+@pytest.mark.filterwarnings("ignore:scheme")
+def test_the_trial_of_a_scheme_leaves_the_global_generator_as_it_was():
+    np.random.seed(0)  # noqa: NPY002
+    frame = irsa.Frame.random(Scheme(global_generator), PAPER, 1, 9)
+    assert [min(sent) for sent in frame.replicas] == list(
+        np.random.RandomState(0).randint(9, size=9)
+    )

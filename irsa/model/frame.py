@@ -10,6 +10,7 @@ import numpy as np
 from irsa.model import checks
 from irsa.model.channels import Channel, check_channel
 from irsa.model.scheme import MAX_SEGMENTS, Access, Scheme, check_access, check_size, placement
+from irsa.model.scheme_checks import warn_of_mistakes
 from irsa.model.settings import Settings
 
 BySlot = Sequence[Mapping[int, float]]
@@ -75,6 +76,7 @@ class Frame:
         check_channel(channel)
         users = settings.users(load)
         check_size(dist, users, slots)
+        warn_of_mistakes(dist, channel, users, slots)
         if settings.population:
             users = int(rng.binomial(settings.population, users / settings.population))
 

@@ -145,10 +145,11 @@ def _indices(name: str, values: NDArray[Any], count: int) -> NDArray[np.int64]:
 
 
 def _gains(values: NDArray[Any]) -> Floats:
-    allowed = f"give linear power gains from 0 to {MAX_GAIN:g}"
+    allowed = f"give linear power gains from 0 to {MAX_GAIN:g}, not decibels"
     if values.dtype.kind not in "iuf":
         raise TypeError(f"returned gains of type {values.dtype}; {allowed}")
     gain = np.array(values, float)
-    for bad in gain[~((gain >= 0) & (gain <= MAX_GAIN))]:
-        raise ValueError(f"returned the gain {bad}; {allowed}")
+    in_range = (gain >= 0) & (gain <= MAX_GAIN)
+    if not in_range.all():
+        raise ValueError(f"returned the gain {gain[~in_range][0]}; {allowed}")
     return gain

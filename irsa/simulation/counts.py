@@ -43,23 +43,35 @@ class Counts(NamedTuple):
         """Packets lost per packet sent."""
         return self.lost / max(self.users, 1)
 
-    def interval(self) -> tuple[float, float]:
+    @property
+    def may_hide_a_stall(self) -> bool:
+        """Whether a frame could lose more than the interval allows for by itself."""
+        return self.users > 0 and self._extremes()[1] < self.users / self.frames
+
+    def _extremes(self) -> tuple[float, float]:
+        """The fewest and the most packets that the next frame is imagined to lose."""
+        size, mean = self.users / self.frames, self.lost / self.frames
+        if self.most_lost == self.least_lost:  # no spread seen, so it could be anything
+            return 0.0, size
+        # It could stray twice as far as any so far.
+        return max(2 * self.least_lost - mean, 0), min(2 * self.most_lost - mean, size)
+
+    def interval(self, stall: float = 0.0) -> tuple[float, float]:
         """The 95% interval of the PLR, with the frame as the sampling unit.
 
         Each limit adds one imagined frame on its own side, and takes a quantile of the beta
         distribution with the resulting mean and variance. With one user in a frame that is the
         Clopper–Pearson interval. docs/simulation.md gives the measured coverage.
+
+        The upper limit's frame loses at least the share `stall` of its packets.
         """
         if self.users == 0:
             return 0.0, 1.0
-        size, mean = self.users / self.frames, self.lost / self.frames
-        if self.most_lost == self.least_lost:  # no spread seen, so the next could be anything
-            best, worst, tail = 0.0, size, 0.025
-        else:  # the next could stray twice as far as any so far
-            best, worst = max(2 * self.least_lost - mean, 0), min(2 * self.most_lost - mean, size)
-            # Student's t allows for an unknown spread, but all-or-nothing frames have none.
-            known = self.lost_squared == self.lost_times_users
-            tail = 0.025 if known else float(ndtr(stdtrit(self.frames - 1, 0.025)))
+        best, worst = self._extremes()
+        worst = max(worst, stall * self.users / self.frames)
+        # Student's t allows for an unknown spread. Alike or all-or-nothing frames have none.
+        known = self.most_lost == self.least_lost or self.lost_squared == self.lost_times_users
+        tail = 0.025 if known else float(ndtr(stdtrit(self.frames - 1, 0.025)))
         low = self._limit(best, tail) if self.lost else 0.0
         high = self._limit(worst, 1 - max(tail, 1e-15)) if self.lost < self.users else 1.0
         return min(low, self.plr), max(high, self.plr)
@@ -80,9 +92,12 @@ class Counts(NamedTuple):
         limit = betaincinv(mean * weight, (1 - mean) * weight, level) if weight > 0 else math.nan
         return float(level > 0.5) if math.isnan(limit) else float(limit)
 
-    def is_within(self, precision: float | None) -> bool:
-        """Whether the interval's half-width is at most this share of the PLR."""
+    def is_within(self, precision: float | None, interval: tuple[float, float]) -> bool:
+        """Whether an interval's half-width is at most this share of the PLR."""
         if precision is None or not self.lost:
             return False
-        low, high = self.interval()
+        low, high = interval
         return (high - low) / 2 <= precision * self.plr
+
+
+ByUsers = dict[int, Counts]  # a curve's loads, by their ascending numbers of users

@@ -44,10 +44,13 @@ class Curve:
     parameters: Mapping[str, Any]
 
     @classmethod
-    def _from_counts(cls, points: list[tuple[float, Counts]], parameters: dict[str, Any]) -> Self:
+    def _from_counts(
+        cls, points: list[tuple[float, Counts, tuple[float, float]]], parameters: dict[str, Any]
+    ) -> Self:
+        precision = parameters["precision"]
         rows = [
-            (load, c.plr, *c.interval(), c.frames, c.lost, c.is_within(parameters["precision"]))
-            for load, c in points
+            (load, c.plr, *interval, c.frames, c.lost, c.is_within(precision, interval))
+            for load, c, interval in points
         ]
         columns = dict(zip(POINTS, map(np.array, zip(*rows, strict=True)), strict=True))
         return cls(**columns, parameters=parameters)

@@ -1,10 +1,6 @@
 """What is simulated, and how files describe it."""
 
-import hashlib
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from functools import partial
-from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -13,9 +9,8 @@ from numpy.typing import ArrayLike
 from irsa.model import checks, parameters
 from irsa.model.channels import Channel, check_channel, describe
 from irsa.model.scheme import Access, Placement, Scheme, check_access, check_size, placement
+from irsa.model.scheme_checks import warn_of_mistakes
 from irsa.model.settings import Settings
-
-PROBES = 24  # frames by which a checkpoint knows a scheme
 
 
 @dataclass(frozen=True)
@@ -36,7 +31,7 @@ class Job:
         return {"dist": self.dist, "channel": self.channel} | asdict(self.settings)
 
     def users(self, loads: ArrayLike) -> list[int]:
-        """The users in a frame at each load."""
+        """The users in a frame at each load. A scheme is tried out on the highest."""
         values = np.atleast_1d(checks.array("load", loads, 0, checks.MAX_LOAD))
         if values.ndim > 1 or not 1 <= len(values) <= checks.MAX_LOADS:
             raise ValueError(
@@ -44,6 +39,7 @@ class Job:
             )
         users = [self.settings.users(load) for load in values.tolist()]
         check_size(self.dist, max(users), self.settings.slots)
+        warn_of_mistakes(self.dist, self.channel, max(users), self.settings.slots)
         return users
 
     def cost(self, users: list[int]) -> float:
@@ -63,34 +59,3 @@ class Job:
         assert isinstance(self.dist, Scheme)
         rng = np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=[frame]))
         return placement(self.dist, rng, users, self.settings.slots)
-
-    def fingerprint(self, users: list[int]) -> dict[str, str]:
-        """For a checkpoint, a hash of what a scheme's `place` does. It holds no code."""
-        if not isinstance(self.dist, Scheme):
-            return {}
-        # A slight change to a constant may not show in a few frames.
-        digest = hashlib.sha256(repr(sorted(set(_constants(self.dist.place)))).encode())
-        for each in users:
-            for frame in range(-(-PROBES // len(users))):
-                user, slot, gain = self.place(frame, each)
-                digest.update(user.tobytes() + slot.tobytes() + np.float32(gain).tobytes())
-        return {"place": digest.hexdigest()[:16]}
-
-
-def _constants(thing: Any, depth: int = 3) -> Iterator[float]:
-    """The floats that a function names, however it comes by them."""
-    if isinstance(thing, float):
-        yield float(thing)
-    inside: list[Any] = []
-    if isinstance(thing, tuple):
-        inside = list(thing)
-    elif isinstance(thing, CodeType):
-        inside = list(thing.co_consts)
-    elif isinstance(thing, partial):
-        inside = [thing.func, *thing.args, *thing.keywords.values()]
-    elif hasattr(thing, "__code__") and not hasattr(thing, "__self__"):
-        inside = [thing.__code__, thing.__defaults__, *(thing.__kwdefaults__ or {}).values()]
-        inside += [thing.__globals__.get(name) for name in thing.__code__.co_names]
-        inside += [cell.cell_contents for cell in thing.__closure__ or ()]
-    for each in inside if depth else ():
-        yield from _constants(each, depth - 1)

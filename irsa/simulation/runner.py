@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack
+from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
@@ -14,9 +15,10 @@ from irsa.model.scheme import Access
 from irsa.model.settings import Settings
 from irsa.simulation.batch import count_losses
 from irsa.simulation.checkpoint import Checkpoint
-from irsa.simulation.counts import Counts
+from irsa.simulation.counts import ByUsers, Counts
 from irsa.simulation.curve import Curve
 from irsa.simulation.job import Job
+from irsa.simulation.stalls import Lookout
 from irsa.simulation.workers import Workers
 
 FIRST_REVIEW = 100  # frames
@@ -43,7 +45,8 @@ def simulate(
     """Simulate the receiver on random frames, at each load.
 
     The seed fixes each point, whatever the workers and the other loads. The points of a curve
-    share their frames, so their errors are correlated.
+    share their frames, so their errors are correlated. Where a few extra frames at a higher load
+    stall, the upper limit allows for a stall that the run has not met.
 
     Args:
         dist: the degree distribution Λ, or a `Scheme`.
@@ -60,7 +63,8 @@ def simulate(
         arrivals: "poisson" makes the number of users Poisson, with the same mean.
         precision: stop each load once its interval's half-width is this share of its PLR.
         checkpoint: a file to save to, and to resume from.
-        executor: any `concurrent.futures.Executor`, in place of the threads. It is left open.
+        executor: any `concurrent.futures.Executor` or a Dask client, in place of the threads.
+            It is left open.
         progress: show a bar; None shows it in terminals and live notebooks.
         schedule: "sequential" passes, in which a cancellation counts at once, are the paper's.
             Most published curves cap "parallel" rounds, which get less far.
@@ -83,30 +87,30 @@ def simulate(
 
     users = sorted(set(wanted))
     parameters = job.describe() | {"precision": precision}
-    counts = [Counts()] * len(users)
+    counts = dict.fromkeys(users, Counts())
+    goal = _Goal(frames, precision, Lookout(job))
     with ExitStack() as stack:
         pool = stack.enter_context(Workers(job, workers, executor, progress))
         if checkpoint is not None:
-            run = {"loads": [m / slots for m in users]} | job.fingerprint(users)
-            store = Checkpoint(checkpoint, parameters | run)
+            store = Checkpoint(checkpoint, parameters, job, users)
             counts = store.load(frames) or counts
             store.save(counts)  # an unwritable path should fail now, not after the work
             stack.callback(lambda: store.save(counts, now=True))
         bar = progress_bar(progress, total=frames, initial=_done(counts), unit=" frames")
         stack.enter_context(bar)
-        for latest in _run(pool, users, counts, frames, precision):
+        for latest in _run(pool, counts, goal):
             bar.update(_done(latest) - _done(counts))
             counts = latest
             if checkpoint is not None:
                 store.save(counts)
 
-    by_users = dict(zip(users, counts, strict=True))
-    points = [(m / slots, by_users[m]) for m in wanted]
+    intervals = goal.lookout.intervals(counts)
+    points = [(m / slots, counts[m], intervals[m]) for m in wanted]
     return Curve._from_counts(points, parameters | {"max_frames": frames})
 
 
-def _done(counts: list[Counts]) -> int:
-    return max(load.frames for load in counts)
+def _done(counts: ByUsers) -> int:
+    return max(load.frames for load in counts.values())
 
 
 def _next_review(done: int) -> int:
@@ -117,31 +121,52 @@ def _next_review(done: int) -> int:
     return review
 
 
-def _unfinished(counts: list[Counts], precision: float | None) -> list[int]:
-    done = _done(counts)
-    review = precision is not None and _next_review(done - 1) == done
-    return [
-        index
-        for index, load in enumerate(counts)
-        if load.frames == done and not (review and load.is_within(precision))
-    ]
+@dataclass(frozen=True)
+class _Goal:
+    """When a load has run long enough."""
+
+    frames: int
+    precision: float | None
+    lookout: Lookout
+
+    def unfinished(self, counts: ByUsers) -> list[int]:
+        """The numbers of users that need more frames."""
+        # The lookout only widens an interval, so it is asked about those that seem narrow enough.
+        hopeful = {m: load for m, load in counts.items() if self._seems_done(load)}
+        intervals = self.lookout.intervals(hopeful)
+        precise = {m for m in hopeful if counts[m].is_within(self.precision, intervals[m])}
+        return [m for m in counts if counts[m].frames < self.frames and m not in precise]
+
+    def _seems_done(self, load: Counts) -> bool:
+        if self.precision is None or _next_review(load.frames - 1) != load.frames:
+            return False
+        return load.is_within(self.precision, load.interval())
 
 
-def _run(
-    pool: Workers, users: list[int], counts: list[Counts], frames: int, precision: float | None
-) -> Iterator[list[Counts]]:
+def _run(pool: Workers, counts: ByUsers, goal: _Goal) -> Iterator[ByUsers]:
     """Yield the counts after each batch. Every state yielded is one to resume from."""
-    start, active = _done(counts), _unfinished(counts, precision)
-    while active and (pool.flying or start < frames):
-        while start < frames and pool.has_room:
-            loads = [users[index] for index in active]
-            end = min(start + pool.size(loads, frames - start), frames)
-            end = min(end, _next_review(start)) if precision else end
-            pool.submit(count_losses, range(start, end), loads, tag=active)
+    # Loads are level, except in a checkpoint of release 1.1 that stopped one before a stall.
+    unfinished = goal.unfinished(counts)
+    for start in sorted({counts[m].frames for m in unfinished}):
+        level = {m: counts[m] for m in unfinished if counts[m].frames == start}
+        for latest in _run_level(pool, level, start, goal):
+            counts = counts | latest
+            yield counts
+
+
+def _run_level(pool: Workers, counts: ByUsers, start: int, goal: _Goal) -> Iterator[ByUsers]:
+    """Run loads that all stand at frame number `start`."""
+    active = list(counts)
+    while active:
+        while start < goal.frames and pool.has_room:
+            end = min(start + pool.size(active, goal.frames - start), goal.frames)
+            if goal.precision:
+                end = min(end, _next_review(start))
+            pool.submit(count_losses, range(start, end), active, tag=active)
             start = end
         results = dict(zip(*pool.collect(), strict=True))
-        counts = counts.copy()
-        for index in active:
-            counts[index] = counts[index].plus(results[index])
-        active = _unfinished(counts, precision)
+        latest = {m: counts[m].plus(results[m]) for m in active}
+        counts = counts | latest
         yield counts
+        active = goal.unfinished(latest)
+    pool.cancel()

@@ -41,14 +41,24 @@ def check_workers(workers: int | None, default: int) -> int:
     return default if workers is None else checks.count("workers", workers, 1, 10_000)
 
 
+def _as_executor(given: Any) -> Executor | None:
+    """What takes the tasks. A Dask client stands for its executor."""
+    if isinstance(given, type):
+        raise TypeError(f"executor={given.__name__} is a class; give an instance of it")
+    if hasattr(given, "get_executor"):
+        return given.get_executor(pure=False)
+    if given is not None and not hasattr(given, "submit"):
+        checks.instance("executor", given, Executor)
+    return given
+
+
 class Workers:
     """A queue of batches. Leaving it cancels what is left, and leaves an executor open."""
 
     def __init__(
         self, job: Job, workers: int | None, executor: Executor | None, progress: bool | None
     ) -> None:
-        if executor is not None and not hasattr(executor, "submit"):
-            checks.instance("executor", executor, Executor)
+        executor = _as_executor(executor)
         self.job, self.executor, self.progress = job, executor, progress
         # A scheme's Python holds the interpreter's lock, so more threads would only contend.
         usual = EXECUTOR_WORKERS if executor else 1 if isinstance(job.dist, Scheme) else cores()
@@ -64,10 +74,14 @@ class Workers:
 
     def __exit__(self, *_: object) -> None:
         self.stop[0] = True
-        for _tag, future in self.flying:
-            future.cancel()
+        self.cancel()
         if self.pool and self.executor is None:
             self.pool.shutdown(wait=False)
+
+    def cancel(self) -> None:
+        """Drop the batches in flight."""
+        while self.flying:
+            self.flying.pop()[1].cancel()
 
     @property
     def has_room(self) -> bool:
@@ -92,7 +106,10 @@ class Workers:
         """The tag and the result of the oldest batch."""
         tag, future = self.flying[0]
         while not future.done():  # in short waits, which Ctrl-C can break on every system
-            wait([future], timeout=0.2)
+            if isinstance(future, Future):
+                wait([future], timeout=0.2)
+            else:  # some libraries' futures only look like the standard ones
+                time.sleep(0.01)
         return tag, self.flying.popleft()[1].result()
 
     def map(self, task: Callable[..., Any], frames: int, users: list[int]) -> Iterator[Any]:
