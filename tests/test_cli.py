@@ -1,10 +1,12 @@
 import socket
+import subprocess
 
 import pytest
 
 import irsa
-from irsa.cli import main
-from tests.common import LAMBDA1, LAMBDA3, PAPER, ROOT
+from irsa.cli import main, teaching
+from irsa.cli.commands import COMMANDS
+from tests.common import LAMBDA1, LAMBDA3, PAPER, ROOT, environment, python
 
 
 @pytest.fixture
@@ -164,3 +166,22 @@ def test_teach_names_a_port_in_use_and_a_missing_extra(irsa_, monkeypatch):
     monkeypatch.setattr("irsa.cli.teaching.find_spec", lambda _: None)
     status, _, err = irsa_("teach")
     assert status == 1 and err.count("\n") == 1 and "[lab]" in err
+
+
+def test_every_help_prints_on_a_windows_code_page():
+    commands = [[], *([command.__name__] for command in COMMANDS)]
+    code = f"""import contextlib, irsa.cli
+for command in {commands}:
+    with contextlib.suppress(SystemExit):
+        irsa.cli.main([*command, "--help"])
+irsa.cli.politely(lambda: print("Λ1"))"""
+    settings = environment(PYTHONIOENCODING="cp1252")
+    done = subprocess.run(python(code), env=settings, capture_output=True, check=True)
+    assert done.stdout.count(b"usage:") == len(commands) and not done.stderr
+    assert done.stdout.count(b"\\u") == 1
+
+
+def test_a_voila_without_our_hooks_serves_its_plain_page(monkeypatch):
+    monkeypatch.delattr("voila.app.Voila.init_handlers")
+    with pytest.warns(UserWarning, match="its plain page"):
+        assert teaching._application()[1] == "lab"

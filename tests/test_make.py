@@ -265,3 +265,47 @@ def test_an_unknown_parameter_and_a_hang_are_errors(tmp_path):
         execute(Notebook(tmp_path / "slow.ipynb"), tmp_path / "copy.ipynb", {"snr": 3}, timeout=60)
     with pytest.raises(NotebookError, match="over 1 s"):
         execute(Notebook(tmp_path / "slow.ipynb"), tmp_path / "copy.ipynb", {}, timeout=1)
+
+
+def test_last_digits_leave_the_committed_results_as_they_are(project):
+    (project.root / "data" / "a.csv").write_text("snr\n20.00000001\n")
+    (project.root / "data" / "versions.json").write_text("those of the committed results")
+    project.make()
+    assert project.read("data/a.csv") == "snr\n20.00000001\n"
+    assert project.read("data/versions.json") == "those of the committed results"
+    (project.root / "data" / "a.csv").write_text("snr\n20.001\n")
+    project.make()
+    assert project.read("data/a.csv") == "snr\n20\n" and "numba" in project.read(
+        "data/versions.json"
+    )
+
+
+def test_the_papers_table_in_another_scenario_comes_with_a_warning(project):
+    code = "from irsa.study.folder import start\nstart(globals())[1].read('claims.csv')"
+    write_notebook(project.root / "notebooks" / "00_mine.ipynb", "", code)
+    project.make("SNR_DB=15")
+    assert "00_mine.ipynb: this scenario has no data/claims.csv" in project.said
+
+
+def test_a_notebook_imports_the_files_beside_it_and_reruns_when_one_is_edited(project):
+    (project.root / "notebooks" / "helper.py").write_text("from deeper import WORD")
+    project.notebook("07_report", "\nimport helper\n(data / 'claims.csv').write_text(helper.WORD)")
+    for word in "one", "two":
+        (project.root / "notebooks" / "deeper.py").write_text(f"WORD = {word!r}")
+        assert project.make() == ["07"] and project.read("data/claims.csv") == word
+    (project.root / "notebooks" / "unrelated.py").touch()
+    assert project.make() == []
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "tracemalloc.start()\nscenario, folder = start(globals(), writes=['a.csv'])",
+        "timer.start(name=name)\nx = [folder.start(namespace=globals(), writes=['a.csv'])]",
+        "from irsa.study.folder import start as begin\nbegin(locals(), writes=['a.csv'])",
+        "%%time\nif True:\n    !ls\nrestart(globals(), 1)\nstart(globals(), writes=['a.csv'])",
+    ],
+)
+def test_the_declaration_is_found_among_other_calls(tmp_path, code):
+    write_notebook(tmp_path / "a.ipynb", "", code)
+    assert Notebook(tmp_path / "a.ipynb").declaration.writes == {"data/a.csv"}

@@ -1,6 +1,7 @@
 """The `irsa` command. Results go to standard output, and all else to standard error."""
 
 import argparse
+import io
 import os
 import re
 import sys
@@ -53,6 +54,8 @@ def politely(work: Callable[[], None]) -> int:
     def say(kind: str, message: object) -> None:
         print(f"irsa: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
 
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows code page lacks most symbols
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say("warning", message)

@@ -11,6 +11,7 @@ from irsa.cli.options import meaning
 from irsa.model import checks, files
 from irsa.model.bundle import HOME
 from irsa.study import pipeline
+from irsa.study.compare import differences
 from irsa.study.ledger import Ledger
 from irsa.study.notebook import Notebook, notebooks
 from irsa.study.scenario import PARAMETERS, Scenario
@@ -43,8 +44,6 @@ def study(quick: bool, force: bool, wanted: list[str]) -> None:
 
 def check() -> None:
     """`make check`."""
-    from irsa.study.compare import differences  # loads Matplotlib
-
     given, scratch = _given(), Path("build/check")
     scheduler = given.pop("SCHEDULER", None) or None
     for name in given:

@@ -24,7 +24,7 @@ def meaning(parameter: Parameter) -> str:
 _HELP = {name: f"{meaning(p)} ({p.usual})" for name, p in (declared(Problem) | PARAMETERS).items()}
 _HELP |= {
     "dist": "a polynomial, or a file with a table",
-    "perspective": "node or edge: whether DIST is Λ(x) or λ(x) (node)",
+    "perspective": "node or edge: whether DIST counts users or their replicas (node)",
     "channel": "capture or collision (capture)",
     "mean_degree": "mean degree of the design (free)",
     "method": f"{' or '.join(METHODS)} ({METHODS[0]})",

@@ -4,6 +4,7 @@ import base64
 import logging
 import os
 import socket
+import threading
 import webbrowser
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,6 +16,7 @@ from irsa.study.notebook import notebooks
 from irsa.study.pipeline import tell
 
 HOST = "127.0.0.1"
+WARM_UP = 45  # seconds within which the kernels are usually ready
 
 
 def copy_out(folder: Path) -> None:
@@ -47,31 +49,51 @@ def serve(port: int, open_browser: bool) -> None:
     os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, templates))
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-    def announce(record: logging.LogRecord) -> bool:
-        if "is filled" in str(record.msg) and not announced:
-            announced.append(f"http://{HOST}:{port}")
-            tell(f"The labs are at {announced[0]} (Ctrl-C stops them)")
+    announced = threading.Event()
+
+    def announce() -> None:
+        if not announced.is_set():
+            announced.set()
+            tell(f"The labs are at http://{HOST}:{port} (Ctrl-C stops them)")
             if open_browser:
-                webbrowser.open(announced[0])
+                webbrowser.open(f"http://{HOST}:{port}")
+
+    def watch(record: logging.LogRecord) -> bool:
+        if "is filled" in str(record.msg):
+            announce()
         return record.levelno >= logging.ERROR
 
-    announced: list[str] = []
-    app = _application()
+    at_the_latest = threading.Timer(WARM_UP, announce)  # should Voilà word its log otherwise
+    at_the_latest.daemon = True
+    at_the_latest.start()
+    app, template = _application()
     app.initialize(
         [
             str(HOME / "notebooks" / "teach" / "labs.ipynb"),
             *(f"--Voila.ip={HOST}", f"--port={port}", "--Voila.port_retries=0", "--no-browser"),
-            *("--template=irsa", "--preheat_kernel=True", "--pool_size=2"),
+            *(f"--template={template}", "--preheat_kernel=True", "--pool_size=2"),
             "--VoilaKernelManager.fill_delay=8",  # once the page that took one has loaded
         ]
     )
-    app.log.addFilter(announce)
+    app.log.addFilter(watch)
     logging.getLogger("tornado.general").setLevel(logging.ERROR)
     app.start()
 
 
-def _application() -> Any:
+def _application() -> tuple[Any, str]:
+    """Voilà, and the name of the template to use."""
     from voila.app import Voila
+
+    try:
+        return _tailored(Voila), "irsa"
+    except (ImportError, AttributeError) as lack:
+        checks.warn(f"this Voilà lacks a part that irsa uses ({lack}); its plain page is served")
+        return Voila.instance(), "lab"
+
+
+def _tailored(voila: Any) -> Any:
+    """Our page, which rests on private parts of Voilà and nbconvert."""
+    from nbconvert.exporters.templateexporter import default_filters
     from voila.tornado.handler import TornadoVoilaHandler
 
     from irsa.labs import FrameLab
@@ -82,12 +104,12 @@ def _application() -> Any:
             self.request.arguments.pop("theme", None)
             return super().prepare(**options)
 
-    class Labs(Voila):
-        def init_handlers(self) -> Any:
-            rules = super().init_handlers()
-            return [(r[0], Page, *r[2:]) if r[1] is TornadoVoilaHandler else r for r in rules]
+    usual_rules = voila.init_handlers
 
-    from nbconvert.exporters.templateexporter import default_filters
+    class Labs(voila):
+        def init_handlers(self) -> Any:
+            rules = usual_rules(self)
+            return [(r[0], Page, *r[2:]) if r[1] is TornadoVoilaHandler else r for r in rules]
 
     poster = base64.b64encode(FrameLab().picture.value).decode()
     default_filters["poster"] = lambda _: poster  # shown while the browser loads the widgets

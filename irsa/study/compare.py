@@ -10,7 +10,6 @@ from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
-from matplotlib.image import imread
 
 from irsa.study.ledger import result_names
 
@@ -33,15 +32,20 @@ def differences(committed: Path, fresh: Path, made: Collection[str] | None = Non
         old, new = committed / name, fresh / name
         if not old.exists() or not new.exists():
             found.append(f"{name}: {'no longer made' if old.exists() else 'not committed'}")
-        elif old.read_bytes() != new.read_bytes():
-            compare = {".csv": _cells, ".png": _pixels, ".pdf": _drawing}.get(old.suffix, _lines)
-            try:
-                first = next(compare(old, new), None)
-            except (OSError, ValueError, SyntaxError, csv.Error, zlib.error) as error:
-                first = f"cannot be read ({error})"
-            if first:
-                found.append(f"{name}: {first}")
+        elif first := difference(old, new):
+            found.append(f"{name}: {first}")
     return found
+
+
+def difference(old: Path, new: Path) -> str | None:
+    """The first value in which two files differ by more than rounding."""
+    if old.read_bytes() == new.read_bytes():
+        return None
+    compare = {".csv": _cells, ".png": _pixels, ".pdf": _drawing}.get(old.suffix, _lines)
+    try:
+        return next(compare(old, new), None)
+    except (OSError, ValueError, SyntaxError, csv.Error, zlib.error) as error:
+        return f"cannot be read ({error})"
 
 
 def _agree(old: str, new: str, absolute: float = ABSOLUTE) -> bool:
@@ -71,6 +75,8 @@ def _lines(old: Path, new: Path) -> Iterator[str]:
 
 
 def _pixels(old: Path, new: Path) -> Iterator[str]:
+    from matplotlib.image import imread  # slow to load
+
     ours, theirs = imread(old)[..., :3], imread(new)[..., :3]
     if ours.shape != theirs.shape:
         yield f"committed {ours.shape[1::-1]} pixels, recomputed {theirs.shape[1::-1]}"

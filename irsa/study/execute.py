@@ -1,5 +1,7 @@
 """Running one notebook headless. Slow to import, so it loads only when one must run."""
 
+import os
+import re
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -51,7 +53,7 @@ def execute(
             dict(parameters),
             kernel_name="python3",
             kernel_manager_class=ThisPython,
-            extra_arguments=["--log-level=ERROR"],
+            extra_arguments=["--log-level=ERROR", _finding_helpers(notebook)],
             shutdown_kernel="immediate",  # a graceful exit now and then prints a stray traceback
             resources={"metadata": {"path": str(copy.parent)}},  # cwd= would move every thread
             execution_timeout=timeout,
@@ -67,7 +69,24 @@ def execute(
         raise NotebookError(f"{notebook.name} spent over {timeout} s in one cell") from None
     except DeadKernelError:
         raise NotebookError(f"the kernel of {notebook.name} died; is memory short?") from None
+    for message in _warnings(result):  # nobody is there to see them
+        checks.warn(f"{notebook.name}: {message}")
     files.write(copy, nbformat.writes(_for_readers(result, note)) + "\n")
+
+
+def _finding_helpers(notebook: Notebook) -> str:
+    """The kernel's option that lets it import the files beside a notebook, as in JupyterLab."""
+    folder = os.fsencode(notebook.path.parent.resolve()).hex()  # Jupyter fills in {words}
+    return (
+        "--IPKernelApp.exec_lines=import os, sys; "
+        f"sys.path.insert(0, os.fsdecode(bytes.fromhex('{folder}'))); del os, sys"
+    )
+
+
+def _warnings(notebook: Any) -> list[str]:
+    outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
+    said = "".join(output.text for output in outputs if output.get("name") == "stderr")
+    return list(dict.fromkeys(re.findall(r"(?m): UserWarning: (.*)$", said)))
 
 
 def _for_readers(notebook: Any, note: str) -> Any:

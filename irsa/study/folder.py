@@ -14,16 +14,22 @@ from irsa.study import tables
 from irsa.study.ledger import Ledger, holds_committed_results
 from irsa.study.notebook import Declaration
 from irsa.study.scenario import KEYS, Scenario
-from irsa.study.stage import OPTIONS
+from irsa.study.stage import ANOTHER_SCENARIO, OPTIONS
 
 
 class Folder:
     """`out/data` and `out/figures`. Without an `out` it is build/scratch."""
 
-    def __init__(self, out: files.PathLike | None, declaration: Declaration | None = None) -> None:
+    def __init__(
+        self,
+        out: files.PathLike | None,
+        declaration: Declaration | None = None,
+        is_paper: bool = True,
+    ) -> None:
         self.is_scratch, self.declaration = out is None, declaration
         scratch = (Path.cwd() if IS_INSTALLED else HOME) / "build" / "scratch"
         self.path = scratch if out is None else files.as_path("out", out)
+        self.is_paper = is_paper and not (self.path / ANOTHER_SCENARIO).exists()
         if holds_committed_results(self.path):
             raise ValueError(
                 f"out={checks.shown(out)} holds the committed results, which only make rewrites; "
@@ -47,15 +53,21 @@ class Folder:
         return kept
 
     def read(self, name: str) -> pd.DataFrame:
-        """A table from this folder's data, or else the committed one."""
+        """A table from this folder's data, or else the committed one, which is the paper's."""
         path, declared = self.path / "data" / name, self.declaration
         if declared and f"data/{name}" not in declared.reads | declared.writes:
             raise ValueError(f"{name} is not declared; add it to reads=[...] in the call to start")
-        if self.is_scratch or not path.exists():
+        is_borrowed = self.is_scratch or not path.exists()
+        if is_borrowed:
             path = HOME / "data" / name
         if not path.exists():
             raise FileNotFoundError(
                 f"data/{name} is missing; run make, or the notebook that makes it"
+            )
+        if is_borrowed and not self.is_paper and not name.startswith("paper/"):
+            checks.warn(
+                f"this scenario has no data/{name} at hand, so the committed one is read, which is "
+                f"for the paper's parameters; declare reads=[{name!r}] in start, and run make"
             )
         # Only numbers can be missing: a name may well be "nan" or "007".
         missing = {column: ["nan"] for column in pd.read_csv(path, nrows=0) if column != "name"}
@@ -111,4 +123,4 @@ def start(
     scenario, declaration = Scenario(**given), Declaration.of(reads, writes, needs)
     if declaration:
         namespace.update({key: getattr(scenario, key) for key in KEYS if key in namespace})
-    return scenario, Folder(namespace["out"], declaration)
+    return scenario, Folder(namespace["out"], declaration, scenario.is_paper)

@@ -3,6 +3,7 @@
 import ast
 import json
 import re
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from irsa.model import checks
 from irsa.model.bundle import HOME
 
 NEEDS = ("paper", "analysis")
+_OUR_CALL = r"\bstart\(\s*globals\(\)\s*,"
 
 
 class NotebookError(RuntimeError):
@@ -74,21 +76,58 @@ class Notebook:
         return re.findall(r"^(\w+) *(?::[^=\n]+)?=(?!=)", source, re.MULTILINE)
 
     @property
+    def code(self) -> list[str]:
+        """The source of each code cell."""
+        return [cell.source for cell in self.cells if cell.kind == "code"]
+
+    @property
     def declaration(self) -> Declaration | None:
         """The keywords of its call to `start`, if it gives any."""
-        for cell in self.cells:
-            if cell.kind != "code" or not re.search(r"\bstart\(\s*globals\(\)\s*,", cell.source):
-                continue
+        names = {"start", *re.findall(r"\bstart +as +(\w+)", "\n".join(self.code))}
+        for source in self.code:
             try:
-                for node in ast.walk(ast.parse(re.sub(r"(?m)^[%!].*", "", cell.source))):
-                    if isinstance(node, ast.Call) and ast.unparse(node.func).endswith("start"):
-                        given = {str(k.arg): ast.literal_eval(k.value) for k in node.keywords}
-                        return Declaration.of(**given)
+                for call in _calls(source, names):
+                    given = {k.arg: k.value for k in call.keywords if k.arg != "namespace"}
+                    if given.keys() & {"reads", "writes"} or _passes_on_keywords(call):
+                        values = {str(key): ast.literal_eval(given[key]) for key in given}
+                        return Declaration.of(**values)
             except (SyntaxError, ValueError, TypeError) as error:
+                if isinstance(error, SyntaxError) and not re.search(_OUR_CALL, source):
+                    continue  # a cell of another language
                 raise NotebookError(
                     f"{self.name}: write reads= and writes= as plain lists of names ({error})"
                 ) from None
         return None
+
+    def helpers(self) -> dict[str, bytes]:
+        """The Python files beside it that its code names, and those that they name in turn."""
+        folder, found = self.path.parent, {}
+        modules = {path.stem: [path] for path in folder.glob("*.py") if path.is_file()}
+        for package in filter(Path.is_dir, folder.iterdir()):
+            modules.setdefault(package.name, sorted(package.rglob("[!.]*.py")))
+        unread = list(self.code)
+        while unread:
+            for word in set(re.findall(r"\w+", unread.pop())) & modules.keys():
+                for path in modules.pop(word):
+                    found[path.relative_to(folder).as_posix()] = path.read_bytes()
+                    unread.append(path.read_text("utf-8", "replace"))
+        return dict(sorted(found.items()))
+
+
+def _calls(source: str, names: Collection[str]) -> Iterator[ast.Call]:
+    """A cell's calls to functions or methods of these names."""
+    if not any(name in source for name in names):
+        return
+    without_magics = re.sub(r"(?m)^([ \t]*)(%+[a-z]|![^=]).*", r"\1pass", source)
+    for node in ast.walk(ast.parse(without_magics)):
+        if isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] in names:
+            yield node
+
+
+def _passes_on_keywords(call: ast.Call) -> bool:
+    """Whether it is `start(globals(), **keywords)`, which only running it could tell."""
+    is_ours = re.search(_OUR_CALL, ast.unparse(call))
+    return bool(is_ours) and any(keyword.arg is None for keyword in call.keywords)
 
 
 def notebooks() -> list[Path]:

@@ -14,6 +14,7 @@ from tqdm import tqdm
 from irsa.model import checks
 from irsa.simulation.workers import cores
 from irsa.study.cluster import executor_at
+from irsa.study.compare import difference
 from irsa.study.ledger import Ledger, holds_committed_results
 from irsa.study.notebook import Notebook, NotebookError, notebooks
 from irsa.study.scenario import Scenario
@@ -74,6 +75,8 @@ def reproduce(
         content = {name: data for stage in stages for name, data in stage.results().items()}
         content[record] = scenario_text(scenario).encode()
         content[VERSIONS] = (json.dumps(versions(), indent=2) + "\n").encode()
+        if holds_committed_results(out):
+            content |= _still_good(out, stages)
         # Files of other notebooks may stay, unless they are of another scenario.
         same = holds_committed_results(out) or ledger.holds(record, content[record])
         changed = _publish(content, ledger, tidy=not (wanted and same))
@@ -178,6 +181,16 @@ def _run(stages: list[Stage], force: bool) -> None:
         finally:  # after a failure or Ctrl-C
             while wait(running, 0.1).not_done:
                 kill_kernels()
+
+
+def _still_good(out: Path, stages: list[Stage]) -> dict[str, bytes]:
+    """The committed files that the new ones only confirm. Last digits depend on the processor."""
+    made = {name: stage.work / name for stage in stages for name in stage.results()}
+    present = [name for name in made if (out / name).is_file()]
+    good = [name for name in present if not difference(out / name, made[name])]
+    if len(good) == len(made) and (out / VERSIONS).is_file():
+        good.append(VERSIONS)  # it names what made the files that stay
+    return {name: (out / name).read_bytes() for name in good}
 
 
 def _foreign(ledger: Ledger, names: Collection[str]) -> list[str]:

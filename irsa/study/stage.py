@@ -24,6 +24,9 @@ CELL_SECONDS = 1800  # at the paper's effort; only a hang comes near it
 LIBRARIES = ("matplotlib", "numba", "numpy", "pandas", "papermill", "scipy")
 # A notebook with one of these names gets there the parameters that it does not name itself.
 OPTIONS = {"channel_options": CaptureChannel, "frame_options": Settings}
+ANOTHER_SCENARIO = (
+    "another-scenario"  # marks the folder, as a notebook sees only its own parameters
+)
 NOTE = "This passage describes the paper's parameters. The results around it follow yours."
 
 
@@ -65,6 +68,8 @@ class Stage:
         where = {"out": f"../stages/{self.name}", "scheduler": scheduler}  # these change no result
         self.where = {key: value for key, value in where.items() if key in names}
         self.timeout = round(CELL_SECONDS * max(scenario.frames_for(1) / SLOTS_SIMULATED, 1))
+        self.helpers = {name: digest(code) for name, code in self.notebook.helpers().items()}
+        self.is_paper = scenario.is_paper
         self.departs = bool(self.uses & changes.keys() - EFFORT)
         # Our notebooks only show the labs. One that declares nothing may do anything with them.
         self.package = package_hashes(
@@ -89,7 +94,8 @@ class Stage:
 
     def _recipe(self, inputs: dict[str, bytes]) -> str:
         hashes = {name: digest(content) for name, content in inputs.items()}
-        recipe = [self.package, versions(), self.notebook.cells, self.parameters, self.note, hashes]
+        code = [self.package, self.helpers, versions(), self.notebook.cells]
+        recipe = [*code, self.parameters, self.note, hashes]
         return digest(json.dumps(recipe).encode())
 
     def _stamp(self, recipe: str) -> dict[str, Any]:
@@ -113,6 +119,8 @@ class Stage:
         ledger = Ledger(self.work)
         for name, content in inputs.items():
             ledger.write(name, content)
+        if not self.is_paper:
+            files.write(self.work / ANOTHER_SCENARIO, "")
         execute(self.notebook, self.copy, self.parameters | self.where, self.timeout, self.note)
         made = self.results().keys()
         if self.declared and (extra := sorted(made - self.declared.writes)):
