@@ -2,6 +2,7 @@
 name: irsa
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python=3.13  # Binder ignores a range
   - make
@@ -9,11 +10,17 @@ dependencies:
   - distributed>=2025.1
   - ipykernel>=6.17
   - ipywidgets>=7.7
+  - jupyter_client>=7.4
   - jupyterlab>=4.3
+  - llvmlite>=0.44
   - matplotlib>=3.10
+  - nbclient>=0.8
+  - nbconvert>=7.16
+  - nbformat>=5.7
   - numba>=0.61
   - numpy>=2.1
-  - pandas>=2.2
+  - packaging>=24
+  - pandas>=2.2.2
   - papermill>=2.6
   - pillow>=10
   - pyyaml>=6.0
@@ -24,6 +31,7 @@ dependencies:
       - editables>=0.5
       - furo>=2024.8
       - hatchling>=1.27
+      - markdown-it-py>=3
       - mypy>=1.14
       - myst-nb>=1.2
       - nbval>=0.11
@@ -31,6 +39,7 @@ dependencies:
       - pytest>=8.3
       - pytest-xdist>=3.8
       - ruff>=0.9
+      - sphinx>=7.3
       - sphinx-mathjax-offline>=0.0.2
       - sphinxcontrib-bibtex>=2.6
       - -e .

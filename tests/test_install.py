@@ -117,15 +117,15 @@ def test_the_stories_run_without_their_housekeeping_beside_colabs_widgets(wheel,
     shutil.rmtree(tmp_path / "env")
 
 
-def test_make_works_in_the_conda_environment(tmp_path):
+def test_make_check_passes_in_the_conda_environment(tmp_path):
     tool = next(filter(None, map(shutil.which, ["micromamba", "mamba", "conda"])), None)
     if not tool:
         pytest.skip("no conda tool is installed")
     clone, prefix = tmp_path / "clone", tmp_path / "env"
     shutil.copytree(ROOT, clone, ignore=shutil.ignore_patterns(".*", "build", "__pycache__"))
     run(tool, "env", "create", "-y", "-q", "-p", prefix, "-f", "environment.yml", cwd=clone)
-    wanted = "figures/fig4_plr.pdf", "data/simulation.csv"
-    run("make", wanted[0], "FRAMES=500", "OUT=build/mine", cwd=clone, CONDA_PREFIX=str(prefix))
-    assert all((clone / "build/mine" / name).exists() for name in wanted)
+    # It has newer libraries than the lock, so this finds a result that rests on one's version.
+    run("make", "check", cwd=clone, CONDA_PREFIX=str(prefix))
+    assert (clone / "build/check/data/schemes.csv").exists()
     assert not (clone / ".venv").exists()
     shutil.rmtree(prefix)

@@ -1,12 +1,17 @@
 import ast
+import hashlib
+import importlib.metadata
 import re
 import shutil
 import subprocess
+import sys
 import tomllib
 
+import numpy as np
 import pytest
 import yaml
 from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 import irsa
 from irsa.study.notebook import Notebook, notebooks
@@ -21,9 +26,27 @@ NEEDED = [
 
 
 def test_the_conda_environment_is_in_step_with_pyproject():
-    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text("utf-8"))["dependencies"]
+    listed = yaml.safe_load((ROOT / "environment.yml").read_text("utf-8"))
+    *conda, pip = listed["dependencies"]
     expected = [*NEEDED, "python=3.13", "pip", "make", "-e ."]
-    assert sorted([*conda, *pip["pip"]]) == sorted(expected)
+    assert sorted(name.replace("_", "-") for name in [*conda, *pip["pip"]]) == sorted(expected)
+    assert listed["channels"] == ["conda-forge", "nodefaults"]
+
+
+def test_every_library_that_we_import_is_declared():
+    folders = "irsa", "benchmarks", "docs/book", "tests", "tools"
+    sources = [path.read_bytes() for name in folders for path in (ROOT / name).rglob("*.py")]
+    sources += [cell for path in notebooks() for cell in Notebook(path).code]
+    imported = set()
+    for node in (node for source in sources for node in ast.walk(ast.parse(source))):
+        if isinstance(node, ast.Import):
+            imported |= {alias.name.partition(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            imported.add(node.module.partition(".")[0])
+    owners = importlib.metadata.packages_distributions()
+    declared = {Requirement(text).name for text in NEEDED}
+    for module in imported - {*sys.stdlib_module_names, *folders, "sliders"}:
+        assert declared & set(map(canonicalize_name, owners[module])), module
 
 
 def test_the_lock_satisfies_pyproject_and_names_no_host():
@@ -88,3 +111,25 @@ def test_the_simulator_runs_where_no_cache_can_be_written(tmp_path):
     said = subprocess.check_output(code, cwd=tmp_path, env=environment(**nowhere), text=True)
     curve = irsa.simulate(LAMBDA3, COLLISION, 1.5, frames=9)
     assert said.startswith(f"{curve.lost[0]} {tmp_path}")
+
+
+# NumPy promises none of these. Each gives the same numbers in 2.4 and 2.5; `binomial` does not.
+STEADY_DRAWS = {
+    "random": ((10**5,), "c3fcec40"),
+    "integers": ((0, 600, 10**5), "48896772"),
+    "uniform": ((2, 9, 10**5), "5ec64a0e"),
+    "exponential": ((3, 10**5), "08431afe"),
+    "standard_normal": ((10**5,), "52781e7a"),
+    "permutation": ((10**5,), "e062514a"),
+    "choice": ((10**5, 999, False), "41e482b1"),
+    "geometric": ((0.01, 10**5), "3734a0fb"),
+    "dirichlet": (([4, 0.7, 2], 10**4), "a0fe3638"),
+}
+
+
+def test_the_notebooks_draw_only_what_stays_put():
+    code = "\n".join(cell for path in notebooks() for cell in Notebook(path).code)
+    assert set(re.findall(r"\brng\.(\w+)\(", code)) <= STEADY_DRAWS.keys()
+    for method, (arguments, expected) in STEADY_DRAWS.items():
+        drawn = getattr(np.random.default_rng(0), method)(*arguments)
+        assert hashlib.sha1(drawn.round(6).tobytes()).hexdigest()[:8] == expected, method
