@@ -56,6 +56,7 @@ def remedy(message, **names):
         "snr_db,errors,frames,fer\n-2,90,100,0.9\n0,100,1000,0.1\n2,10,100000,1e-4",
         "Eb/N0,Es/N0,FER\n1,-2,0.9\n3,0,0.1\n5,2,1e-4",
         "# Es/N0 | Eb/N0 | BER | FER\n-2 | 1 | 0.1 | 0.9\n0 | 3 | 0.01 | 0.1\n2 | 5 | 1e-6 | 1e-4",
+        "SNR,BER,PER\n[dB],-,%\n-2,1,90\n0,0.1,10\n2,0,0.01",
         "SNR (dB) PER (%)\n-2 90\n0 10\n2 0.01",
         "snr_db,QPSK,16QAM\n-2,0.9,\n0,0.1,\n2,1e-4,",
         "mcs,snr_db,bler\n3,-2,0.9\n3,0,0.1\n3,2,1e-4",

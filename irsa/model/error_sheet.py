@@ -1,6 +1,7 @@
 """The columns of a table of error rates, from text, from pandas or from an array."""
 
 import re
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ BITS = r"\b(ber|ser|pb)\b|(bit|symbol)[ -]?err"
 SUCCESS = r"succe|deliver|reception|\b(pdr|psr|prr)\b"
 CASE = r"\b(mod|modulation|mcs|modcod|cqi|scheme|code|coding)\b"
 LOG10 = r"log ?10|\blg\b"
+_UNIT = r"[(\[]?(db[ -]?(hz|m|w)?|%|-|)[)\]]?"
 _NOT_RUN = ("", "nan", "na", "n/a", "-", "--", "none", "null")
 
 
@@ -100,6 +102,12 @@ def of_text(text: str, path: str) -> Sheet:
     # NumPy and MATLAB write the header as a comment.
     remarks = [(0, tables.split_cells(line.lstrip("#% "), delimiter)) for line in comments]
     headers = [(number, _with_units(cells)) for number, cells in [*remarks, *above]]
+    if len(headers) > 1 and _are_units(headers[-1][1], len(headers[-2][1])):
+        (number, names), (_, units) = headers[-2:]
+        joined = [
+            f"{name} {unit}".strip() for name, unit in zip_longest(names, units, fillvalue="")
+        ]
+        headers[-2:] = [(number, joined)]
     fitting = [(n, cells) for n, cells in headers if _is_header(cells, width, commented=not n)]
     headings = fitting[-1][1] if fitting else []
     if not headings:
@@ -145,6 +153,11 @@ def _with_units(cells: list[str]) -> list[str]:
         else:
             joined.append(cell)
     return joined
+
+
+def _are_units(cells: list[str], width: int) -> bool:
+    """Whether this is a second row of a header."""
+    return len(cells) <= width and all(re.fullmatch(_UNIT, cell.lower()) for cell in cells)
 
 
 def _is_header(cells: list[str], width: int, commented: bool) -> bool:
