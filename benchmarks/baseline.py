@@ -9,6 +9,8 @@ from scipy.special import ndtr
 
 import irsa
 from irsa.analysis import ripple
+from irsa.analysis.floor import SMALL
+from irsa.analysis.stuck import slots_of
 
 
 @numba.njit
@@ -168,11 +170,11 @@ def collision_loss_rates(
 def large_stalls(
     dist: irsa.DegreeDistribution, channel: irsa.CaptureChannel, load: float, slots: int
 ) -> float:
-    """The predicted loss from stalls of 8 users or more, by moving a density across a grid."""
+    """The predicted loss from stalls of over 12 users, by moving a density across a grid."""
     degrees, shares = np.array(list(dist.probabilities.items())).T
-    users, table = np.array([load * slots]), ripple.slots_of(channel, 32.0)
+    users, table = np.array([load * slots]), slots_of(channel, 32.0)
     frames, p = ripple.Frames(degrees, shares[None], users, slots, table), np.linspace(1, 0, 2000)
-    end = p[dist(p) * users >= min(ripple.SMALL - 0.5, 0.99 * users[0])][-1]
+    end = p[dist(p) * users >= min(SMALL + 0.5, 0.99 * users[0])][-1]
     alive, _, _, z, clock = (row[0] for row in ripple.path(frames, np.linspace(1, end, 120)[None]))
     grid = np.linspace(-7, 5, 161)
     mass = np.diff(ndtr(np.r_[-np.inf, (grid[1:] + grid[:-1]) / 2, np.inf])) * (grid > -z[0])

@@ -22,6 +22,7 @@ from irsa.model.receiver import decode
 from irsa.model.scheme import Scheme
 from irsa.simulation.curve import Curve
 from irsa.simulation.frames import frame_losses, outcomes
+from irsa.simulation.rare.measure import rare_plr
 from irsa.simulation.runner import simulate
 
 __version__ = "1.1.0"
@@ -45,6 +46,7 @@ __all__ = [
     "outcomes",
     "paper",
     "plot",
+    "rare_plr",
     "simulate",
     "slot_update",
     "threshold",

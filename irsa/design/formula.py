@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from irsa.analysis import ripple
 from irsa.analysis.evolution import threshold_bound
+from irsa.analysis.prediction import predict
+from irsa.analysis.ripple import Frames
+from irsa.analysis.stuck import slots_of
 from irsa.design.problem import Problem
 from irsa.model.checks import Floats
 from irsa.model.distribution import DegreeDistribution
@@ -26,7 +28,7 @@ class Formula:
         # No load above the bound meets the target, but the peak may lie further out.
         reach = max(bound, threshold_bound(problem.channel, problem.max_degree, 0.7))
         self.top = min(max(reach, 2 / settings.slots), settings.top_load)
-        self.table = ripple.slots_of(problem.channel, min(2 * self.top * degrees[-1], 1500))
+        self.table = slots_of(problem.channel, min(2 * self.top * degrees[-1], 1500))
 
     def shares(self, dist: DegreeDistribution) -> Floats:
         """A distribution as a row."""
@@ -40,8 +42,8 @@ class Formula:
             spread = np.sqrt(mean * np.maximum(1 - mean / (self.settings.population or np.inf), 0))
         nodes, weights = hermegauss(7 if np.any(spread) else 1)
         users, rows = np.maximum(mean + spread * nodes, 1), shares.repeat(len(nodes), axis=0)
-        frames = ripple.Frames(self.degrees, rows, users.ravel(), self.settings.slots, self.table)
-        lost = ripple.predict(frames).reshape(users.shape) * users
+        frames = Frames(self.degrees, rows, users.ravel(), self.settings.slots, self.table)
+        lost = predict(frames).plr.reshape(users.shape) * users
         return np.maximum(lost @ weights / (users @ weights), 1e-300)
 
     def score(self, shares: Floats) -> tuple[float, float]:

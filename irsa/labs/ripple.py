@@ -7,6 +7,7 @@ import numpy as np
 
 import irsa
 from irsa.analysis import ripple
+from irsa.analysis.stuck import slots_of
 from irsa.labs.base import TARGET_PLR, Lab, Try, distributions, loss_axes, menu, percent, slider
 from irsa.labs.tunnel import loss_curve
 from irsa.plot import style
@@ -58,7 +59,7 @@ class RippleLab(Lab):
     def draw(self, **values: Any) -> str:
         slots, load, dist = values["slots"], values["load"], values["dist"]
         degrees, shares = np.array(list(dist.probabilities.items())).T
-        users, table = np.array([load * slots]), ripple.slots_of(CHANNEL, 32.0)
+        users, table = np.array([load * slots]), slots_of(CHANNEL, 32.0)
         frames = ripple.Frames(degrees, shares[None], users, slots, table)
         path = ripple.path(frames, np.linspace(1, 0.02, 300)[None])
         decoded, mean = 1 - path.alive[0] / users, path.mean[0] / slots

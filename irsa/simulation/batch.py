@@ -126,8 +126,8 @@ def release() -> None:
     vars(_KEPT).clear()
 
 
-def _drawing(job: Job, name: str, users: int) -> tuple[Any, Callable[..., None]]:
-    """A workspace, and the kernel that draws a distribution's frames into it and decodes them."""
+def prepare(job: Job, name: str, users: int) -> tuple[Any, Any]:
+    """A workspace for a distribution's frames, and its degrees as the kernels take them."""
     dist, draws = job.dist, _kernels("draws")
     assert isinstance(dist, DegreeDistribution)
     shares, mean, largest = dist.probabilities, dist.mean_degree, dist.max_degree
@@ -140,6 +140,12 @@ def _drawing(job: Job, name: str, users: int) -> tuple[Any, Callable[..., None]]
     degrees = draws.Degrees(
         np.array(list(shares), np.uint32), np.cumsum(list(shares.values())), *scratch, short
     )
+    return work, degrees
+
+
+def _drawing(job: Job, name: str, users: int) -> tuple[Any, Callable[..., None]]:
+    """A workspace, and the kernel that draws a distribution's frames into it and decodes them."""
+    work, degrees = prepare(job, name, users)
     seed = np.uint64(job.settings.seed)
     return work, partial(_kernels(name).run_frames, work, degrees, rule_for(job, name), seed)
 

@@ -56,10 +56,16 @@ class Workers:
     """A queue of batches. Leaving it cancels what is left, and leaves an executor open."""
 
     def __init__(
-        self, job: Job, workers: int | None, executor: Executor | None, progress: bool | None
+        self,
+        job: Job,
+        workers: int | None,
+        executor: Executor | None,
+        progress: bool | None,
+        warm_up: bool = True,
     ) -> None:
         executor = _as_executor(executor)
         self.job, self.executor, self.progress = job, executor, progress
+        self.warm_up = warm_up
         # A scheme's Python holds the interpreter's lock, so more threads would only contend.
         usual = EXECUTOR_WORKERS if executor else 1 if isinstance(job.dist, Scheme) else cores()
         self.count = check_workers(workers, usual)
@@ -129,10 +135,10 @@ class Workers:
         if self.executor:
             _check_executor(self.executor, self.job, next(self.tickets))
             return self.executor
-        # Compile here, where Ctrl-C can reach it, on the smallest frame that makes sense.
-        with _announcing_compilation(self.progress):
-            task(self.job, range(1), users[:1] if isinstance(self.job.dist, Scheme) else [1])
-        batch.release()
+        if self.warm_up:  # compile here, where Ctrl-C can reach it, on the smallest frame
+            with announcing_compilation(self.progress):
+                task(self.job, range(1), users[:1] if isinstance(self.job.dist, Scheme) else [1])
+            batch.release()
         return ThreadPoolExecutor(self.count)
 
 
@@ -176,7 +182,8 @@ def _check_executor(executor: Executor, job: Job, ticket: str) -> None:
 
 
 @contextmanager
-def _announcing_compilation(progress: bool | None) -> Iterator[None]:
+def announcing_compilation(progress: bool | None) -> Iterator[None]:
+    """Around a kernel's first call: say so if it has to be compiled."""
     from numba.core import event
 
     notice = "Compiling the simulator; this happens once, and takes some seconds"

@@ -1,0 +1,113 @@
+"""`rare_plr`: its arguments, its table and its warnings."""
+
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from irsa.model import checks
+from irsa.model.channels import Channel
+from irsa.model.distribution import DegreeDistribution
+from irsa.model.progress import waiting
+from irsa.model.scheme import Scheme
+from irsa.model.settings import Settings
+from irsa.simulation import batch
+from irsa.simulation.job import Job
+from irsa.simulation.rare.pool import Pool
+from irsa.simulation.rare.rounds import Measurement
+from irsa.simulation.rare.tally import RESOLVED
+from irsa.simulation.workers import Workers, announcing_compilation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_REPLICAS = 5_000_000  # in a frame: a level holds many frames at once
+
+
+def rare_plr(
+    dist: DegreeDistribution,
+    channel: Channel,
+    loads: ArrayLike,
+    slots: int = 200,
+    *,
+    precision: float = 0.2,
+    seed: int = 0,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> "pd.DataFrame":
+    """Measure the packet loss rate of a finite frame down to 10⁻¹⁰, where `simulate` cannot.
+
+    Small stalls are planted, and large ones found by splitting along the load. Nothing is fitted,
+    and ordinary loss rates come out right too. Notebook 13 derives it. It needs a fixed number of
+    users, no iteration cap, no shadowing and no residual.
+
+    Args:
+        dist: the degree distribution Λ.
+        channel: the channel.
+        loads: the loads G, in packets per slot, in any order.
+        slots: the frame length n.
+        precision: the interval's half-width to reach, as a share of the PLR. If a bounded effort
+            does not get there, a warning says so, and the interval is wider.
+        seed: fixes the result for these loads, whatever the workers and the executor.
+        workers: as in `simulate`.
+        executor: as in `simulate`.
+        progress: as in `simulate`.
+
+    Returns:
+        A DataFrame with a row for each load: the `load` really offered, the `plr`, its 95% limits
+        `plr_low` and `plr_high`, and its parts from small stalls and from large ones, `floor` and
+        `waterfall`. A waterfall far below the floor is given as 0, and counts in `plr_high`.
+
+    See also:
+        `finite_length_plr` predicts the same in milliseconds. `irsa.plot.plr` draws the table.
+
+    >>> from irsa import CaptureChannel
+    >>> table = rare_plr(DegreeDistribution({6: 1}), CaptureChannel(20, 3), [0.5])
+    >>> print(f"{table.plr[0]:.0e}")
+    7e-11
+    """
+    import pandas as pd
+
+    job = Job(dist, channel, Settings(slots, None, seed=seed))
+    _check_measurable(job)
+    wanted = job.users(loads)
+    precision = checks.number("precision", precision, 1e-6, 1)
+    users = sorted(set(wanted))
+    checks.count("replicas in a frame", round(users[-1] * dist.mean_degree), 1, MAX_REPLICAS)
+
+    with Workers(job, workers, executor, progress, warm_up=False) as pool:
+        with announcing_compilation(progress):
+            users_pool = Pool(job, [])
+            users_pool.stalls(users_pool.fresh(1, 1), [1])
+        with waiting("Measuring rare losses", progress):
+            points = Measurement(job, pool, precision, users).points()
+    batch.release()
+
+    rows = [{"load": m / job.settings.slots} | points[m].row() for m in wanted]
+    table = pd.DataFrame(rows)
+    table.attrs["parameters"] = job.describe()
+    _warn_of_wide_intervals(table, precision)
+    return table
+
+
+def _check_measurable(job: Job) -> None:
+    if isinstance(job.dist, Scheme):
+        reason = "users that choose their slots independently, and a scheme may not"
+    elif job.channel.shadowing:
+        reason = "replicas that fade independently, and shadowing ties those of a user together"
+    elif job.channel.residual:
+        reason = "perfect cancellation, since with a residual a decoded user still blocks others"
+    else:
+        return
+    raise checks.NoAnalysisError(f"rare_plr needs {reason}; use simulate")
+
+
+def _warn_of_wide_intervals(table: "pd.DataFrame", precision: float) -> None:
+    wide = table[table.plr_high - table.plr_low > 2 * precision * table.plr]
+    if len(wide):
+        checks.warn(
+            f"precision={precision:g} was not reached at the loads {checks.shown(wide.load.tolist())}"
+            f", as the effort is bounded and losses below {RESOLVED:g} are not resolved; "
+            "their intervals are wider"
+        )

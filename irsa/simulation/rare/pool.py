@@ -1,0 +1,82 @@
+"""An endless pool of random users, from which frames are put together by name."""
+
+from collections.abc import Sequence
+from concurrent.futures import CancelledError
+from importlib import import_module
+
+import numpy as np
+from numpy.typing import NDArray
+
+from irsa.model.checks import Floats
+from irsa.model.distribution import DegreeDistribution
+from irsa.simulation import batch
+from irsa.simulation.batch import Integers, Stop
+from irsa.simulation.job import Job
+from irsa.simulation.rare.stuck import pick
+
+Names = NDArray[np.uint64]  # [frame, user]: a serial number·2¹⁶ + the degree
+DEGREE_BITS = np.uint64(16)
+
+
+def degrees_of(names: Names) -> Integers:
+    """The degree of each user."""
+    return (names & (2**DEGREE_BITS - 1)).astype(np.int64)
+
+
+class Pool:
+    """The users of one run. `stream` sets the run apart from the others of the job's seed."""
+
+    def __init__(self, job: Job, stream: Sequence[int], stop: Stop = None) -> None:
+        self.job = job
+        self.rng = np.random.default_rng(
+            np.random.SeedSequence(job.settings.seed, spawn_key=list(map(int, stream)))
+        )
+        self._key = self.rng.integers(2**64, dtype=np.uint64)
+        self._rule = batch.rule_for(job, "general")
+        self._stop = np.zeros(1, bool) if stop is None else stop
+        assert isinstance(job.dist, DegreeDistribution)
+        self.degrees = np.array(list(job.dist.probabilities), np.uint64)
+        self.shares = np.array(list(job.dist.probabilities.values()))
+        self._used = 0
+
+    def fresh(self, frames: int, users: int, shares: Floats | None = None) -> Names:
+        """Users that no frame has had yet. Their degrees follow Λ, or other `shares`."""
+        shares = self.shares if shares is None else shares
+        return self._new(frames * users, shares).reshape(frames, users)
+
+    def stirred(self, names: Names, rate: float) -> Names:
+        """The frames shuffled, with about this share of their replicas' users redrawn.
+
+        A user leaves in proportion to its degree, and a newcomer's degree is favoured alike. That
+        keeps Λ as it is, and moves the few users of a high degree, on whom a stall may hang.
+        """
+        relative = rate / (self.shares @ self.degrees)
+        leaves = self.rng.random(names.shape, np.float32) < relative * degrees_of(names)
+        names = names.copy()
+        weights = self.shares * np.minimum(relative * self.degrees, 1)
+        names[leaves] = self._new(np.count_nonzero(leaves), weights)
+        return self.rng.permuted(names, axis=1, out=names)
+
+    def _new(self, count: int, weights: Floats) -> Names:
+        begin, self._used = self._used, self._used + count
+        serial = np.arange(begin, self._used, dtype=np.uint64)
+        return serial << DEGREE_BITS | self.degrees[pick(self.rng, weights, count)]
+
+    def stalls(
+        self, names: Names, users: Sequence[int], planted: tuple[NDArray, ...] | None = None
+    ) -> Integers:
+        """The size of the stall among each frame's first `users`, at `[frame, load]`.
+
+        `planted` users take the place of the first names.
+        """
+        kernel = import_module("irsa.simulation.kernels.named")
+        if planted is None:
+            nobody = np.empty((len(names), 0), np.int64)
+            planted = nobody, nobody, nobody.astype(float), nobody.astype(float)
+        work, _ = batch.prepare(self.job, "general", users[-1])
+        lost = np.zeros((len(names), len(users)), np.int64)
+        frames = np.ascontiguousarray(names), kernel.Planted(*planted), np.array(users, np.int64)
+        kernel.run_named(work, self._rule, self._key, *frames, lost, self._stop)
+        if self._stop[0]:
+            raise CancelledError
+        return lost
