@@ -5,7 +5,7 @@ import sys
 
 import pandas as pd
 
-from benchmarks import accuracy, coverage, labs, resources, speed
+from benchmarks import accuracy, coverage, labs, rare, resources, speed
 from irsa.model import checks
 from irsa.simulation.workers import cores
 from irsa.study.tables import markdown
@@ -14,6 +14,8 @@ SECTIONS = {
     "speed": speed.simulator,
     "analysis": speed.analysis,
     "rare": resources.rare_losses,
+    "rare-speed": rare.speed,
+    "rare-coverage": rare.coverage,
     "memory": resources.memory,
     "start": resources.first_curve,
     "labs": labs.redraws,
@@ -21,6 +23,7 @@ SECTIONS = {
     "coverage": coverage.coverage,
     "accuracy": accuracy.prediction,
     "designs": accuracy.designs,
+    "low-targets": accuracy.low_targets,
 }
 
 print(f"Python {platform.python_version()}, {platform.machine()}, {cores()} cores\n")

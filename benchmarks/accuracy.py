@@ -1,85 +1,145 @@
-"""The finite-length prediction and its designs, against simulation."""
+"""The finite-length prediction and its designs, against measurement."""
 
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import irsa
-from benchmarks.speed import CHANNEL, Row, seconds
-from irsa.simulation.readings import crossing
+from benchmarks.cases import SHORT, Case, random_case, random_channel
+from benchmarks.speed import CHANNEL, Row
+from irsa.model.checks import UnreachableTargetError, unwarned
+from irsa.simulation import readings
 
-SEED, CASES, SLOTS_SIMULATED = 2017, 80, 8_000_000
+SEED = 2026  # nothing was tuned on its cases
+LENGTHS = [*SHORT * 10, 3000, 3000, 10_000, 10_000, 100_000]
+TARGETS = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9]
+DESIGNS = 32
+LOWEST = 1e-10
 
 
-def random_case(rng: np.random.Generator) -> tuple[irsa.DegreeDistribution, Any, int]:
-    """A distribution, a channel and a frame length. Nothing was tuned on these."""
-    degrees = [rng.choice([2, 2, 3]), *rng.choice(np.arange(4, 17), 2, replace=False), 3]
-    weights = pd.Series(rng.dirichlet([4, 0.7, 0.7, 2]), degrees).groupby(level=0).sum()
-    snr, capture = round(rng.uniform(14, 35)), round(rng.uniform(0, 6), 1)
-    channels = [
-        irsa.CaptureChannel(snr, capture),
-        irsa.CaptureChannel(snr, capture),
-        irsa.CaptureChannel(snr, -capture / 2),
-        irsa.CaptureChannel(
-            snr, capture, rng.choice(["nakagami 2", "rician 6 dB", "lognormal 5 dB"])
-        ),
-        irsa.CaptureChannel(snr, capture, max_colliders=int(rng.integers(2, 7))),
-        irsa.CaptureChannel(snr, error_curve={capture - 2: 1, capture + 2: 0}),
-        irsa.CollisionChannel(),
-        irsa.CollisionChannel(int(rng.integers(2, 4))),
-    ]
-    slots = int(rng.choice([100, 150, 200, 500, 1000, 2000]))
-    return irsa.DegreeDistribution(weights.to_dict()), channels[rng.integers(len(channels))], slots
+def _predicted(case: Case, load: float) -> tuple[float, bool]:
+    """The prediction, and whether it came with a warning."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        return irsa.finite_length_plr(case.dist, case.channel, load, case.slots), bool(caught)
+
+
+def _compared(case: Case, loads: Any) -> pd.DataFrame:
+    with unwarned():
+        table = irsa.rare_plr(case.dist, case.channel, loads, case.slots, precision=0.6, seed=SEED)
+    table["predicted"], table["warned"] = zip(
+        *map(partial(_predicted, case), table.load), strict=True
+    )
+    return table.assign(ratio=table.predicted / table.plr, case=str(case), slots=case.slots)
+
+
+def _designs() -> Iterator[pd.DataFrame]:
+    """Curves of designs by formula on random channels. One row is 1% below the design's load."""
+    for index in range(DESIGNS):
+        rng = np.random.default_rng([SEED, 1, index])
+        channel, slots = random_channel(rng), int(rng.choice(SHORT[:-1]))
+        target = TARGETS[index % len(TARGETS)]
+        with suppress(UnreachableTargetError), unwarned():
+            dist = irsa.optimize_frame(channel, slots, target_plr=target, method="formula")
+            case = Case(dist, channel, slots)
+            users = np.arange(1, round(case.loads()[-1] * slots))
+            meets = irsa.finite_length_plr(dist, channel, users / slots, slots) <= target
+            promised = max(np.floor(0.99 * users[meets].max(initial=1)), 1) / slots
+            table = _compared(case, np.unique(np.r_[case.loads(), promised]))
+            yield table.assign(excess=(table.plr / target).where(table.load == promised))
+
+
+def _summary(name: str, points: pd.DataFrame) -> Row:
+    sure = points[~points.warned]
+    return {
+        "Systems": name,
+        "Points": len(points),
+        "Warned of": f"{1 - len(sure) / len(points):.0%}",
+        "Of the rest, within a factor of 2": f"{sure.ratio.between(0.5, 2).mean():.1%}",
+        "Least ratio": sure.ratio.min(),
+        "Median": sure.ratio.median(),
+        "Greatest": sure.ratio.max(),
+    }
 
 
 def prediction() -> Iterator[Row]:
-    """Prediction over uncapped simulation on 80 random cases, at the points good to ±20%"""
-    rng, points, errors = np.random.default_rng(SEED), [], []
-    for _ in range(CASES):
-        dist, channel, slots = random_case(rng)
-        loads = irsa.threshold(dist, channel, 0.2) * np.linspace(0.1, 1.2, 56)
-        curve = irsa.simulate(dist, channel, loads, slots, SLOTS_SIMULATED // slots, None, SEED)
-        plr = irsa.finite_length_plr(dist, channel, curve.load, slots)
-        sure = curve.plr_high - curve.plr_low < 0.4 * curve.plr
-        case = f"{dist.caption}; {channel.caption}; {slots} slots"
-        points += [(plr[i] / curve.plr[i], curve.plr[i], case) for i in np.flatnonzero(sure)]
-        if not np.isnan(load := curve.load_at(1e-2).value):
-            errors.append((abs(crossing(curve.load, plr, 1e-2) - load), case))
-
-    ratios, misses = np.array([point[0] for point in points]), np.array([e[0] for e in errors])
-    found = {
-        "points": len(ratios),
-        "within a factor of 1.5": f"{np.mean(abs(np.log(ratios)) < np.log(1.5)):.1%}",
-        "ratio: 5%, median and 95%": "{:.2f}, {:.2f}, {:.2f}".format(
-            *np.percentile(ratios, [5, 50, 95])
-        ),
-        "least ratio": "{:.2f}, at a PLR of {:.0e}: {}".format(*min(points)),
-        "greatest ratio": "{:.2f}, at a PLR of {:.0e}: {}".format(*max(points)),
-        "load at PLR 0.01 within 0.02": f"{np.sum(misses < 0.02)} of {len(misses)} cases",
-        "its median error": f"{np.median(misses):.3f}",
-        "its greatest error": "{:.3f}: {}".format(*max(errors)),
+    """Prediction over rare_plr on random systems, at losses above 1e-10 that are known to ±60%"""
+    rngs = (np.random.default_rng([SEED, 0, index]) for index in range(len(LENGTHS)))
+    cases = map(random_case, rngs, LENGTHS)
+    drawn = pd.concat(_compared(case, case.loads()) for case in cases)
+    designed = pd.concat(_designs())
+    points = pd.concat([drawn, designed], keys=["drawn", "designed"])
+    points = points[(points.plr > LOWEST) & (points.plr_high - points.plr_low < 1.2 * points.plr)]
+    is_tail = (points.waterfall > points.floor) & (points.plr < 1e-4)
+    groups = {
+        "all": points,
+        "30 or 50 slots": points[points.slots <= 50],
+        "100 to 1,000 slots": points[points.slots.between(100, 1000)],
+        "3,000 to 100,000 slots": points[points.slots > 1000],
+        "the optimiser's designs": points.loc[["designed"]],
+        "in the waterfall, below 10⁻⁴": points[is_tail],
     }
-    yield from ({"Measure": name, "Value": value} for name, value in found.items())
+    yield from (_summary(name, group) for name, group in groups.items())
+    print(
+        f"With those warned of, {points.ratio.between(0.5, 2).mean():.1%} are within a factor of 2."
+    )
+    excess = designed.excess.dropna()
+    print(f"1% below their load, {len(excess)} designs lose at most {excess.max():.2f} targets.\n")
+
+
+def _by_simulation(dist: irsa.DegreeDistribution, goal: str, target: float) -> readings.Reading:
+    """With a cap of 20, and enough frames to lose some thousands of packets."""
+    frames = int(np.clip(30 / target, 400_000, 3_000_000))
+    loads = np.arange(230, 340 if target > 1e-3 else 280) / 200
+    curve = irsa.simulate(dist, CHANNEL, loads, 200, frames, progress=False)
+    return curve.peak() if goal == "throughput" else curve.load_at(target)
 
 
 def designs() -> Iterator[Row]:
     """Designs by formula for 200 slots on the paper's channel, simulated with a cap of 20"""
-    goals = ("load", 1e-2, 1), ("load", 1e-4, 5), ("load", 1e-5, 15), ("throughput", 1e-2, 1)
-    for goal, target, effort in goals:
-        found: list[irsa.DegreeDistribution] = []
-
-        def design(goal: str = goal, target: float = target, found: Any = found) -> None:
-            found.append(irsa.optimize_frame(CHANNEL, 200, goal, target, method="formula"))
-
-        taken, loads = seconds(design), np.arange(220, 340 if target > 1e-3 else 280) / 200
-        curve = irsa.simulate(found[0], CHANNEL, loads, 200, effort * 200_000, progress=False)
-        score = curve.peak() if goal == "throughput" else curve.load_at(target)
-        name = "peak throughput" if goal == "throughput" else f"load at PLR {target:g}"
+    for goal, target in ("load", 1e-2), ("load", 1e-4), ("load", 1e-5), ("throughput", 1e-2):
+        dist = irsa.optimize_frame(CHANNEL, 200, goal, target, method="formula")
         yield {
-            "Goal": name,
-            "Score [95% interval]": f"{score:.3f}",
-            "Λ(x)": found[0].caption,
-            "Seconds": taken,
+            "Goal": "peak throughput" if goal == "throughput" else f"load at PLR {target:g}",
+            "Score [95% interval]": f"{_by_simulation(dist, goal, target):.3f}",
+            "Λ(x)": dist.caption,
         }
+
+
+def _predicted_load(dist: irsa.DegreeDistribution, target: float) -> float:
+    loads = np.arange(1, 400) / 200
+    with unwarned():
+        return loads[irsa.finite_length_plr(dist, CHANNEL, loads, 200) <= target].max(initial=0)
+
+
+def _programs(target: float) -> Iterator[irsa.DegreeDistribution]:
+    """The linear program as an engineer would use it: over its target, degrees and mean degree."""
+    for share, least in [(share, least) for share in (1, 0.3, 0.1, 0.01) for least in range(2, 7)]:
+        for mean in None, *np.arange(least + 0.25, 7.1, 0.25):
+            with suppress(UnreachableTargetError):
+                yield irsa.optimize(CHANNEL, mean, target_plr=share * target, min_degree=least)
+
+
+def low_targets() -> Iterator[Row]:
+    """The load at low targets in 200 slots on the paper's channel, measured by rare_plr"""
+    for target in 1e-6, 1e-9:
+        score = partial(_predicted_load, target=target)
+        entrants = {
+            "by formula": irsa.optimize_frame(CHANNEL, 200, target_plr=target, method="formula"),
+            "best regular": max((irsa.DegreeDistribution({d: 1}) for d in range(2, 17)), key=score),
+            "best linear program": max(_programs(target), key=score),
+        }
+        for name, dist in entrants.items():
+            loads = score(dist) + np.arange(-6, 5) / 200
+            table = irsa.rare_plr(dist, CHANNEL, loads, precision=0.3)
+            yield {
+                "Target": f"{target:g}",
+                "Design": name,
+                "Measured load [95% interval]": f"{readings.load_at(table, target):.3f}",
+                "Predicted": f"{score(dist):.3f}",
+                "Λ(x)": dist.caption,
+            }

@@ -185,3 +185,11 @@ def test_a_voila_without_our_hooks_serves_its_plain_page(monkeypatch):
     monkeypatch.delattr("voila.app.Voila.init_handlers")
     with pytest.warns(UserWarning, match="its plain page"):
         assert teaching._application()[1] == "lab"
+
+
+def test_rare_prints_the_table_of_rare_plr(irsa_):
+    status, out, err = irsa_("rare", str(LAMBDA3), "--loads", "0.1", "--slots", "20", "--seed", "4")
+    header, row = out.splitlines()
+    table = irsa.rare_plr(LAMBDA3, PAPER, [0.1], 20, seed=4)
+    assert (status, err, header.split(",")) == (0, "", list(table))
+    assert list(map(float, row.split(","))) == pytest.approx(table.iloc[0].tolist(), rel=1e-5)

@@ -1,10 +1,16 @@
+import itertools
+import math
+
 import numpy as np
 import pytest
 
 import irsa
 from benchmarks import baseline
 from irsa import DegreeDistribution, finite_length_plr
-from irsa.analysis import ripple
+from irsa.analysis.floor import SMALL, small_stalls
+from irsa.analysis.ripple import Frames
+from irsa.analysis.stuck import slots_of
+from irsa.analysis.waterfall import large_stalls
 from irsa.simulation.readings import crossing
 from tests.common import COLLISION, LAMBDA1, LAMBDA3, NEWER, PAPER, RECEIVERS
 
@@ -36,6 +42,7 @@ def test_it_tends_to_the_asymptotic_loss(channel):
     )
 
 
+@pytest.mark.filterwarnings("ignore:the predicted loss")
 def test_it_rises_with_the_load_and_does_not_depend_on_the_other_loads():
     rng = np.random.default_rng(0)
     for _ in range(20):
@@ -60,19 +67,18 @@ def test_it_rises_with_the_load_and_does_not_depend_on_the_other_loads():
 @pytest.mark.parametrize("load", [1.45, 1.6, 1.75, 2.0])
 def test_the_first_passage_matches_a_density_moved_across_a_grid(load):
     degrees, shares = np.array(list(LAMBDA1.probabilities.items())).T
-    frames = ripple.Frames(
-        degrees, shares[None], np.array([200 * load]), 200, ripple.slots_of(PAPER, 32.0)
-    )
-    found = ripple.waterfall(frames, np.array([ripple.SMALL - 0.5]))[0][0]
+    frames = Frames(degrees, shares[None], np.array([200 * load]), 200, slots_of(PAPER, 32.0))
+    stalls = large_stalls(frames, np.array([SMALL + 0.5]))
+    found = (stalls.chance * stalls.size).sum() / (200 * load)
     assert found == pytest.approx(baseline.large_stalls(LAMBDA1, PAPER, load, 200), rel=0.06)
 
 
-@pytest.mark.parametrize(("capacity", "degree"), [(1, 2), (1, 3), (2, 2), (3, 3)])
+@pytest.mark.parametrize(("capacity", "degree"), [(1, 2), (1, 3), (2, 2), (3, 3), (5, 2)])
 def test_the_floor_counts_the_smallest_stall(capacity, degree):
     """One user more than a slot resolves are lost only if all choose alike."""
     dist, ways = DegreeDistribution({degree: 1}), {2: 100 * 99 / 2, 3: 100 * 99 * 98 / 6}[degree]
     found = finite_length_plr(dist, irsa.CollisionChannel(capacity), (capacity + 1) / 100, 100)
-    assert found == pytest.approx(ways**-capacity, rel=0.25)
+    assert found == pytest.approx(ways**-capacity, rel=2e-3)
 
 
 def test_rounding_errors_do_not_steer_a_design():
@@ -82,3 +88,71 @@ def test_rounding_errors_do_not_steer_a_design():
         for snr_db in (20, 20 + 1e-11)
     )
     assert one == other
+
+
+@pytest.mark.parametrize(("capacity", "users"), [(1, 2), (1, 3), (1, 4), (2, 3), (2, 4)])
+def test_sets_that_block_each_other_are_counted_as_enumeration_does(capacity, users):
+    slots, shares = 5, {2: 0.7, 3: 0.3}
+    choices = [places for d in shares for places in itertools.combinations(range(slots), d)]
+    chance = 0.0
+    for frame in itertools.product(choices, repeat=users):
+        crowds = np.bincount(sum(frame, ()))
+        if np.all((crowds == 0) | (crowds > capacity)):
+            chance += math.prod(shares[len(c)] / math.comb(slots, len(c)) for c in frame)
+    table = slots_of(irsa.CollisionChannel(capacity), 8.0)
+    frames = Frames(np.array([2.0, 3]), np.array([[0.7, 0.3]]), np.array([users]), slots, table)
+    frames = frames._replace(shares=frames.shares * 1e-3)  # so that sets seldom come together
+    assert small_stalls(frames)[1][0, users - 2] == pytest.approx(chance * 1e-3**users, rel=0.01)
+
+
+def system(shares, channel, load, slots):
+    return DegreeDistribution(shares), channel, [load], slots
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    "system",
+    [
+        system({2: 1}, irsa.CaptureChannel(40, 0), 2, 200),
+        system({2: 1}, irsa.CaptureChannel(4, -2, "lognormal 1 dB"), 0.8, 100),
+        system(
+            {2: 1},
+            irsa.CaptureChannel(10, fading="none", error_curve={-2: 1, -1: 1e-3, 5: 0}),
+            0.8,
+            100,
+        ),
+        system({6: 1}, PAPER, 0.5, 200),
+        system({6: 1}, COLLISION, 0.41, 100),
+        system({3: 0.35, 4: 0.6, 16: 0.05}, irsa.CollisionChannel(3), 1.15, 100),
+    ],
+    ids=["near ties", "weak fading", "error curve", "floor", "far tail", "far tail at the start"],
+)
+def test_the_prediction_follows_rare_plr_where_simulation_cannot(system):
+    measured = irsa.rare_plr(*system, precision=0.5)
+    assert measured.plr[0] < 2e-4 and 0.5 < finite_length_plr(*system)[0] / measured.plr[0] < 2
+
+
+@pytest.mark.parametrize("high", [30, 100, 200, 1000])
+def test_a_long_frame_fails_above_its_threshold_whatever_the_degrees(high):
+    dist = DegreeDistribution({2: 0.9, high: 0.1})
+    loads = irsa.threshold(dist, PAPER, 0.1) * np.array([1.2, 2])
+    endless = irsa.asymptotic_plr(dist, PAPER, loads)
+    assert finite_length_plr(dist, PAPER, loads, 10**5) == pytest.approx(endless, rel=0.02)
+
+
+def test_a_prediction_that_cannot_be_trusted_points_to_rare_plr():
+    with pytest.warns(UserWarning, match="at a load of 0.12.*rare_plr"):
+        finite_length_plr(DegreeDistribution({25: 1}), PAPER, 0.12, 50)
+    with pytest.warns(UserWarning, match="rare_plr"):
+        irsa.optimize_frame(PAPER, 20, target_plr=1e-3, method="formula")
+
+
+@pytest.mark.parametrize(
+    ("channel", "target"), [(irsa.CaptureChannel(40, 0), 1e-6), (COLLISION, 1e-8)]
+)
+def test_a_design_keeps_its_word(channel, target):
+    dist = irsa.optimize_frame(channel, 100, target_plr=target, method="formula")
+    loads = np.arange(1, 300) / 100
+    load = loads[finite_length_plr(dist, channel, loads, 100) <= target].max()
+    measured = irsa.rare_plr(dist, channel, [0.99 * load], 100, precision=0.5)
+    assert target / 20 < measured.plr[0] < 2 * target

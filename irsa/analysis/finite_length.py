@@ -70,11 +70,11 @@ def finite_length_plr(
     plr = expit(np.interp(log_loads, curve.log_load, curve.log_odds))
     doubtful = (np.interp(log_loads, curve.log_load, curve.doubt) > 0.01) & (plr > IRRELEVANT)
     if doubtful.any():
-        warn_of_doubt(loads[doubtful], slots)
+        _warn_of_doubt(loads[doubtful], slots)
     return plr if loads.ndim else float(plr)
 
 
-def warn_of_doubt(loads: Floats, slots: int) -> None:
+def _warn_of_doubt(loads: Floats, slots: int) -> None:
     """Say that the prediction cannot be trusted at these loads."""
     low, high = f"{loads.min():.4g}", f"{loads.max():.4g}"
     where = f"at a load of {low}" if low == high else f"at some loads from {low} to {high}"
@@ -92,7 +92,7 @@ class _Curve(NamedTuple):
 
 @lru_cache(maxsize=64)
 def _curve(dist: DegreeDistribution, channel: Channel, slots: int, top: float) -> _Curve:
-    """The prediction at knots that do not depend on the loads asked for, so it can be made to rise."""
+    """The prediction at knots of its own, so that it can be made to rise."""
     degrees, shares = np.array(list(dist.probabilities.items())).T
     table = slots_of(channel, 2 ** np.ceil(np.log2(top * dist.mean_degree)))
 

@@ -2,9 +2,9 @@
 
 A slot of r replicas gives up none with the chance s_r. Write that as if each replica either fails
 on its own, with the chance p, or is *bound* to others in its slot: s_r = Σ_j C(r, j)·p^(r−j)·κ_j.
-Density evolution counts the users that hang together as trees, which gives p and the loss Λ(p). What
-it misses are the sets in which every user has two bound replicas or more. Users with j_1, …, j_k
-bound replicas are such a set with the weight
+Density evolution counts the users that hang together as trees, which gives p and the loss Λ(p).
+What it misses are the sets in which every user has two bound replicas or more. Users with j_1, …,
+j_k bound replicas are such a set with the weight
 
     [y_1^j_1 ··· y_k^j_k] (1 + Σ_r κ_r·e_r(y_1, …, y_k))^n / Π C(n, j_i),
 
@@ -23,13 +23,14 @@ from irsa.model.checks import Floats
 
 EXACT = 4  # users of the largest set that is counted exactly; the table grows as a power of this
 SMALL = 12  # users of the largest set that is counted at all
+OFTEN = 0.25  # a set's slots mostly hold the fewest replicas that are stuck this often
 MOST_BOUND = 16  # replicas of one user
 PATTERNS = 1e18  # with more ways than this to place its bound replicas, a user adds nothing
 MOST_SLOTS, MOST_REPLICAS = 14, 48  # of a set of more than EXACT users
 
 
 def small_stalls(frames: Frames) -> tuple[Floats, Floats]:
-    """For each row, the loss of density evolution's floor, and that from sets of 2 to SMALL users."""
+    """For each row: density evolution's floor, and the loss from sets of 2 to SMALL users."""
     p = _failure(frames)
     faded = (frames.shares * p[:, None] ** frames.degrees).sum(axis=1)
     bound = np.arange(_most_bound(frames) + 1)
@@ -43,7 +44,11 @@ def small_stalls(frames: Frames) -> tuple[Floats, Floats]:
     blocking = np.c_[_exactly(user, bonds, frames.slots), _roughly(user, bonds, frames.slots)]
     others = np.arange(1, SMALL)
     companions = np.cumprod(np.maximum(frames.users[:, None] - others, 0) / others, axis=1)
-    loss = np.maximum(companions * blocking, 0)
+    # A set that one more user joins, with two bound replicas, is counted at the next size.
+    joiners = frames.users * user[:, 2:3].sum(axis=1)
+    crowd = max(np.sum(frames.channel.blocked < OFTEN) + 1, 2)  # of the set's slots
+    pairs_of_slots = comb(np.maximum(2 * (others + 1) / crowd, 2), 2)
+    loss = np.maximum(companions * blocking, 0) * np.exp(-np.outer(joiners, pairs_of_slots))
     # Two sets that do not touch were counted a second time, as one. If sets are independent, this
     # takes all such unions out.
     sets = (loss * frames.users[:, None] / (others + 1)).sum(axis=1, keepdims=True)
@@ -101,7 +106,7 @@ def _coefficients(bonds: tuple[float, ...], slots: int, most: int) -> Floats:
 
 
 def _exactly(user: Floats, bonds: tuple[float, ...], slots: int) -> Floats:
-    """The weight of k users, for k = 2 to EXACT. A user with no replica stands for an absent one."""
+    """The weight of 2 to EXACT users. One with no replica stands for an absent one."""
     table = _coefficients(bonds, slots, user.shape[1] - 1)
     pairs = (user[:, :, None] * user[:, None, :]).reshape(len(user), -1)
     beside_a_pair = (pairs @ table.reshape(pairs.shape[1], -1)).reshape(
@@ -121,12 +126,15 @@ def _by_slots(bonds: tuple[float, ...], slots: int) -> Floats:
         found[size, 0, 0] = 1.0
         for count in range(1, MOST_SLOTS + 1):
             found[size, count] = np.convolve(found[size, count - 1], one_slot)[: replicas.size]
-        found[size] *= comb(slots, used) / np.maximum(comb(size * used, replicas), 1)
+        patterns = np.maximum(comb(size * used, replicas), 1)
+        # Independence counts up to √e times too many, and is exact where the users fill the slots.
+        empty = np.maximum(1 - replicas / np.maximum(size * used, 1), 0)
+        found[size] *= comb(slots, used) / patterns * np.exp(-empty / 2)
     return found
 
 
 def _roughly(user: Floats, bonds: tuple[float, ...], slots: int) -> Floats:
-    """The same for larger k, taking the users' and the slots' counts as independent (Good 1976)."""
+    """The same for larger k, taking the users' and the slots' counts as independent."""
     by_slots = _by_slots(bonds, slots)
     one_user = user[:, None, :] * comb(np.c_[: MOST_SLOTS + 1], np.arange(user.shape[1]))
     power = np.zeros((len(user), *by_slots.shape[1:]))

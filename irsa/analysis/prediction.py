@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import gammaln, softmax, xlogy
 
 from irsa.analysis.floor import EXACT, SMALL, small_stalls
 from irsa.analysis.ripple import TINY, Frames
@@ -11,12 +12,13 @@ from irsa.analysis.tail import Tail, likeliest
 from irsa.analysis.waterfall import large_stalls
 from irsa.model.checks import Floats
 
-NEAR = 0.5  # stalls of at least this share of the likeliest one's size are taken for that one
-
 # These are empirical. They were set on other random systems than those of the validation.
 PREFACTOR = 0.7  # of the tail's exp(−n·I)
 LEEWAY = 0.2  # ln of the factor by which the ripple's answer may differ from the tail's, far out
-RARE, TILTED = 2.0, 0.1  # an exponent n·I and a tilt θ below which the tail has little to say
+RARE = 2.0  # an exponent n·I below which the tail has little to say
+# So has it below this tilt θ, for a stall at the start and at the end of the decoding. Further
+# in, a tunnel can be narrow for long, and one place is no measure of it.
+TILTED = 0.08, 1.3
 MATTERS = 0.05  # the share of the loss from which a doubtful part casts doubt on it
 MOST_DISTINCT, MOST_TILT = 1.2, 3.0  # beyond these, the tail's own corrections are too large
 FEW_SLOTS, FEW_USERS = 50, 20  # below these, only the exact count can be trusted
@@ -37,14 +39,17 @@ def predict(frames: Frames) -> Prediction:
     # The count of a dozen users is rough if they are most of the frame.
     border = np.clip(frames.users / 2, EXACT, SMALL) + 0.5
     large = large_stalls(frames, border)
-    # A large stall takes in the users that the floor would have lost anyway.
-    loss = large.chance * np.maximum(large.size / frames.users[:, None] - floor[:, None], 0)
+    loss = large.chance * large.size / frames.users[:, None]
+    small = (1 - large.chance.sum(axis=1)) * _if_small(floor * frames.users) / frames.users
 
     tail = likeliest(frames)
-    is_near = large.size > NEAR * (tail.share * frames.users)[:, None]
-    near = _held_to(tail, (loss * is_near).sum(axis=1)) * (frames.users > border)
+    # The tail speaks for the stalls nearer to its own size than to the floor's, if the two differ.
+    applies = np.isfinite(tail.exponent) & (tail.share > 2 * floor) & (frames.users > border)
+    is_near = large.size > ((floor + tail.share) / 2 * frames.users)[:, None]
+    near = (loss * is_near).sum(axis=1)
+    near[applies] = _held_to(Tail(*np.array(tail)[:, applies]), near[applies])
     waterfall = near + (loss * ~is_near).sum(axis=1)
-    plr = np.minimum(floor + waterfall, 1)
+    plr = np.clip(small + waterfall, 0, 1)
 
     inexact = waterfall + by_size[:, EXACT - 1 :].sum(axis=1)
     is_tiny = (frames.slots < FEW_SLOTS) | (frames.users < FEW_USERS)
@@ -53,10 +58,16 @@ def predict(frames: Frames) -> Prediction:
     return Prediction(plr, doubtful & (plr < 0.5))
 
 
+def _if_small(lost: Floats) -> Floats:
+    """The mean of a Poisson count with the mean `lost`, given that it is at most SMALL."""
+    counts = np.arange(SMALL + 1)
+    weights = softmax(xlogy(counts, lost[:, None]) - gammaln(counts + 1), axis=1)
+    return weights @ counts
+
+
 def _held_to(tail: Tail, loss: Floats) -> Floats:
     """The ripple's `loss`, kept the closer to the tail's the further out that lies."""
-    has_tail = np.isfinite(tail.exponent)
-    centre = np.where(has_tail, tail.log_loss + np.log(PREFACTOR), 0)
-    leeway = LEEWAY + (RARE / (tail.exponent + 1e-9)) ** 2 + (TILTED / (tail.tilt + 1e-9)) ** 2
-    held = np.clip(np.log(loss + TINY), centre - leeway, centre + leeway)
-    return np.where(has_tail, np.exp(held), loss)
+    centre = tail.log_loss + np.log(PREFACTOR)
+    tilted = np.interp(1 - tail.share, [0, 1], TILTED)
+    leeway = LEEWAY + (RARE / (tail.exponent + 1e-9)) ** 2 + (tilted / (tail.tilt + 1e-9)) ** 2
+    return np.exp(np.clip(np.log(loss + TINY), centre - leeway, centre + leeway))

@@ -96,7 +96,7 @@ def path(frames: Frames, p: Floats) -> Path:
 def _third_cumulant(
     stuck: Stuck, p: Floats, live: Floats, live_variance: Floats, live_third: Floats
 ) -> Floats:
-    """That of the ripple, but for the clock's part. docs/finite-frames.md derives it."""
+    """That of the ripple, but for the clock's part: the I of `tail`, expanded in θ."""
     blocking = stuck.slope / p
     shift = live_variance * (blocking - 1) / live - blocking  # of ln ν, in a frame that runs dry
     of_slots = stuck.third + 3 * stuck.variance_slope * shift + 3 * stuck.curvature * shift**2

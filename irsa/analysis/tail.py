@@ -1,4 +1,4 @@
-"""The far tail of the waterfall, where the ripple's normal law fails. docs/finite-frames.md derives it.
+"""The far tail of the waterfall, where the ripple's normal law fails.
 
 A frame stalls below its threshold by being untypical, and does so with a chance of about exp(−n·I).
 Its likeliest way is a fixed point of density evolution in which stuck replicas are favoured by a
@@ -8,14 +8,15 @@ b = ν·e^θ, and let Ψ be the sum of those weights. Then
     a = E[h] / b,   p = 1 − E[r − h] / ν,   Z = 1 − Λ(p) + Λ(a),
     Λ′(a) / Λ′(p) = e^θ,   G = b·Z / Λ′(a),   I = a·b + (1 − p)·ν − ln Ψ − G·ln Z.
 
-The first line does not depend on Λ, and is tabulated. The rest gives one point (G, I) for each θ and
-each narrow place of the tunnel.
+The first line does not depend on Λ, and is tabulated. The rest gives one point (G, I) for each θ
+and each narrow place of the tunnel.
 """
 
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import gammainc
 
 from irsa.analysis.ripple import TINY, Frames
@@ -54,7 +55,7 @@ class Tail(NamedTuple):
 @lru_cache(maxsize=32)
 def _tilted(slots: Slots) -> Tilted:
     size = len(slots.decoded)
-    count = np.arange(size)
+    count = np.arange(size, dtype=float)
     root = np.linspace(0.3, np.sqrt(min(size + 25, 2 * slots.crowds[-1])), CROWDS)
     crowd = root**2  # a Poisson law is about √b wide
     favour = np.exp(-np.outer(TILTS, count))  # of t = r − h, the replicas decoded
@@ -112,8 +113,10 @@ def likeliest(frames: Frames) -> Tail:
     return Tail(*np.where(first.log_loss > last.log_loss, first, last))
 
 
-def _curve(frames: Frames, shares: Floats, balance: Floats, place: Floats) -> list[Floats]:
-    """At each `[Λ, θ]`, where the `balance` is 0: G, I, −dI/d ln G, the share lost, and `distinct`."""
+def _curve(
+    frames: Frames, shares: Floats, balance: Floats, place: NDArray[np.intp]
+) -> list[Floats]:
+    """At each `[Λ, θ]`, where `balance` is 0: G, I, −dI/d ln G, the share lost, `distinct`."""
     sides = place[..., None] + np.arange(2)
     slots = Tilted(*(column[np.c_[: len(TILTS)], sides] for column in _tilted(frames.channel)))
     degrees, shares = frames.degrees, shares[:, None, None]

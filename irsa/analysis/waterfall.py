@@ -1,8 +1,8 @@
 """Large stalls: the chance that the ripple first runs dry at each point of its path.
 
-The standardised ripple is taken as an Ornstein–Uhlenbeck process. If it is below the barrier now, it
-first met the barrier at some earlier time (Fortet's equation), which gives the chance of each such
-time in turn. Notebook 10 does the same by drawing paths.
+The standardised ripple is taken as an Ornstein–Uhlenbeck process. If it is below the barrier now,
+it first met the barrier at some earlier time (Fortet's equation), which gives the chance of each
+such time in turn.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,7 @@ LONGEST = 20.0  # −ln p by which the last users are decoded, whatever their de
 
 
 class Stalls(NamedTuple):
-    """For each row and each stretch of its path: the chance of stalling there, and the users lost."""
+    """For each row and stretch of its path: the chance of stalling there, and the users lost."""
 
     chance: Floats
     size: Floats
@@ -83,7 +83,7 @@ def _first_passage(margin: Floats, clock: Floats) -> tuple[Floats, Floats]:
     first, spared = np.zeros((len(margin), STEPS)), 1 - at_once[:, 0]
     for step in range(STEPS):
         unexplained = below[:, step] - (stays[step] * first).sum(axis=1)
-        # About half of those that have just met the barrier are below it; fewer is the grid's fault.
+        # About half of those that just met the barrier are below it; fewer is the grid's fault.
         fresh = unexplained / np.maximum(stays[step, :, step], 0.25)
         first[:, step] = np.minimum(np.maximum(fresh, 0), spared)
         spared = spared - first[:, step]

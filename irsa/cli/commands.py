@@ -71,6 +71,16 @@ def simulate(given: Given) -> None:
         print(irsa.simulate(dist, scenario.channel, loads, **settings).to_csv(), end="")
 
 
+def rare(given: Given) -> None:
+    """Print a measured loss curve, down to 1e-10, as CSV."""
+    scenario = _scenario(given, "slots")
+    dist, loads = options.distribution(given), options.loads(given)
+    with executor_at(given.get("scheduler")) as cluster:
+        settings = cluster | numbers(given, "slots", "precision", "workers")
+        table = irsa.rare_plr(dist, scenario.channel, loads, seed=scenario.seed, **settings)
+    print(table.to_csv(index=False, float_format="%.6g", lineterminator="\n"), end="")
+
+
 def reproduce(given: Given) -> None:
     """Run the notebooks, and write their tables and figures to a folder."""
     scenario = _scenario(given)
@@ -108,6 +118,7 @@ COMMANDS: dict[Callable[[Given], None], tuple[str, ...]] = {
     optimize: ("mean_degree", "min_degree", "max_degree", "target_plr", "method", "seed", *CHANNEL),
     predict: (*_DIST, "loads", "slots", *CHANNEL),
     simulate: (*_DIST, "loads", *declared(Settings), *_RUN, *CHANNEL),
+    rare: (*_DIST, "loads", "slots", "seed", "precision", "workers", "scheduler", *CHANNEL),
     reproduce: ("results", "out", "scenario", "quick", "scheduler", "channel", *PARAMETERS),
     teach: ("port", "no_browser"),
     notebooks: ("folder",),

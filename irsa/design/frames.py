@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from irsa.analysis.finite_length import check_predictable
+from irsa.analysis.finite_length import check_predictable, finite_length_plr
 from irsa.design.endless import optimize
 from irsa.design.formula import ranked
 from irsa.design.problem import Problem
@@ -94,6 +94,8 @@ def optimize_frame(
     if method == "formula":
         if merits[0] <= 0 and goal == "load":
             raise unreachable(problem, settings, -merits[0])
+        if goal == "load":  # the prediction warns if it is doubtful at the design's load
+            finite_length_plr(rivals[0], channel, merits[0], settings.slots)
         return rivals[0]
     with (
         ThreadPoolExecutor(threads) as pool,

@@ -8,6 +8,7 @@ import numpy as np
 
 import irsa
 from irsa.labs.base import TARGET_PLR, Lab, Try, loss_axes
+from irsa.model import checks
 from irsa.model.distribution import DegreeDistribution
 from irsa.plot import style
 
@@ -111,7 +112,8 @@ class DesignLab(Lab):
         )
 
     def _plot(self, dist: DegreeDistribution, colour: str, dashes: str, name: str) -> float:
-        plr = irsa.finite_length_plr(dist, CHANNEL, LOADS, SLOTS)
+        with checks.unwarned():  # the lab's own button checks it, by simulating
+            plr = irsa.finite_length_plr(dist, CHANNEL, LOADS, SLOTS)
         for ax, values in (self.left, LOADS * (1 - plr)), (self.right, plr):
             ax.plot(LOADS, values, dashes, color=colour, label=name)
         return (LOADS * (1 - plr)).max()

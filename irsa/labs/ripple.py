@@ -1,5 +1,6 @@
 """Lab 5: shorten the frame, until the ripple's band touches zero."""
 
+import warnings
 from typing import Any
 
 import ipywidgets as widgets
@@ -10,6 +11,7 @@ from irsa.analysis import ripple
 from irsa.analysis.stuck import slots_of
 from irsa.labs.base import TARGET_PLR, Lab, Try, distributions, loss_axes, menu, percent, slider
 from irsa.labs.tunnel import loss_curve
+from irsa.model import checks
 from irsa.plot import style
 
 CHANNEL = irsa.CaptureChannel(20, 3)
@@ -75,8 +77,10 @@ class RippleLab(Lab):
         self.left.set(xlim=(0, 1), ylim=(-0.3 * top, top), xlabel="Share of the users decoded")
         self.left.set_ylabel("Ripple [replicas/slot]", labelpad=0)
 
-        plr = irsa.finite_length_plr(dist, CHANNEL, load, slots)
-        rates = irsa.finite_length_plr(dist, CHANNEL, LOADS, slots)
+        with warnings.catch_warnings(record=True, action="always") as doubts:
+            plr = irsa.finite_length_plr(dist, CHANNEL, load, slots)
+        with checks.unwarned():
+            rates = irsa.finite_length_plr(dist, CHANNEL, LOADS, slots)
         self.right.plot(LOADS, rates, color=style.BLUE, label="predicted")
         self.right.plot(*loss_curve(dist, CHANNEL), ":", color="black", label="endless")
         self.right.plot(load, plr, "o", color="black")
@@ -88,8 +92,9 @@ class RippleLab(Lab):
         state = (
             "touches zero, so frames stall" if touches else "stays above zero until the very end"
         )
+        lost = f"very roughly {percent(plr)}" if doubts else percent(plr)
         usable = LOADS[rates <= TARGET_PLR].max(initial=0)
         return (
-            f"The band {state}: {percent(plr)} is lost.\nFrames of {slots:,} slots meet the target "
+            f"The band {state}: {lost} is lost.\nFrames of {slots:,} slots meet the target "
             f"up to G = {usable:.2f}, and endless ones up to {irsa.threshold(dist, CHANNEL):.2f}."
         )

@@ -10,22 +10,36 @@ from irsa.model import checks
 from irsa.model.channels import Channel
 from irsa.model.distribution import DegreeDistribution
 from irsa.plot import style
+from irsa.simulation import drawing
 from irsa.simulation.curve import Curve
 
 
-def plr(curve: Curve, ax: Any = None, **line: Any) -> Any:
-    """The loss rate against the load, with its 95% band. `line` goes to `ax.plot`.
+def plr(curve: Any, ax: Any = None, **line: Any) -> Any:
+    """The loss rate of a `Curve`, or of a table of `rare_plr`, with its 95% band.
 
-    A load without a loss shows as a triangle at its upper limit.
+    `line` goes to `ax.plot`. A load without a loss shows as a triangle at its upper limit.
     """
-    checks.instance("curve", curve, Curve)
-    return curve.plot(ax, "plr", **line)
+    return drawing.draw(_points(curve), ax, "plr", **line)
 
 
-def throughput(curve: Curve, ax: Any = None, **line: Any) -> Any:
-    """The throughput against the load, with its 95% band. `line` goes to `ax.plot`."""
-    checks.instance("curve", curve, Curve)
-    return curve.plot(ax, "throughput", **line)
+def throughput(curve: Any, ax: Any = None, **line: Any) -> Any:
+    """The throughput against the load, with its 95% band. The arguments are those of `plr`."""
+    return drawing.draw(_points(curve), ax, "throughput", **line)
+
+
+def _points(curve: Any) -> Any:
+    if isinstance(curve, Curve):
+        return curve
+    if not {"load", "plr", "plr_low", "plr_high"} <= set(getattr(curve, "columns", ())):
+        raise TypeError(
+            f"curve={checks.shown(curve)} is of the wrong type; give a Curve, or a DataFrame with "
+            "the columns load, plr, plr_low and plr_high"
+        )
+    return curve.assign(
+        throughput=curve.load * (1 - curve.plr),
+        throughput_low=curve.load * (1 - curve.plr_high),
+        throughput_high=curve.load * (1 - curve.plr_low),
+    )
 
 
 def exit_chart(dist: DegreeDistribution, channel: Channel, load: float, ax: Any = None) -> Any:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from irsa.model import channels, checks, files, settings
 from irsa.model.checks import Floats
-from irsa.simulation import curve_file, readings
+from irsa.simulation import curve_file, drawing, readings
 from irsa.simulation.counts import Counts
 from irsa.simulation.curve_file import POINTS
 from irsa.simulation.readings import Reading
@@ -134,25 +134,7 @@ class Curve:
         `style` goes to `ax.plot`. A load without a loss shows as a triangle at its upper limit.
         """
         checks.choice("quantity", quantity, ("plr", "throughput"))
-        if ax is None:
-            import matplotlib.pyplot as plt
-
-            ax = plt.gca()
-        order = np.argsort(self.load)
-        load = self.load[order]
-        value, low, high = (getattr(self, quantity + end)[order] for end in ("", "_low", "_high"))
-        seen = (value > 0) | (quantity == "throughput")
-        if not {"marker", "markevery"} & style.keys():
-            style["marker"] = "."
-        (line,) = ax.plot(load, np.where(seen, value, np.nan), **style)
-        ax.fill_between(load, low, high, where=seen, color=line.get_color(), alpha=0.25, lw=0)
-        if not seen.all():
-            ax.plot(load[~seen], high[~seen], "v", color=line.get_color(), fillstyle="none")
-        ax.set_xlabel("Load $G$ [packets/slot]")
-        ax.set_ylabel("Packet loss rate" if quantity == "plr" else "Throughput $T$ [packets/slot]")
-        if quantity == "plr" and ax.get_yscale() != "log":  # setting it again would reset the ticks
-            ax.set_yscale("log")
-        return ax
+        return drawing.draw(self, ax, quantity, **style)
 
     def _table(self) -> tuple[str, list[list[str]]]:
         formats = {"load": "g", "plr": ".3e", "plr_low": ".3e", "plr_high": ".3e"}

@@ -1,7 +1,8 @@
 """Frames given as lists of names, decoded by the general receiver with no cap. For `rare_plr`.
 
-A name is a serial number·2¹⁶ + the degree. Under one key it fixes all of a user, so a frame is copied,
-shuffled or partly redrawn by doing that to its names. Its first users may be planted instead:
+A name is a serial number·2¹⁶ + the degree. Under one key it fixes all of a user, so a frame is
+copied, shuffled or partly redrawn by doing that to its names. Its first users may be planted
+instead:
 
     user      0   1 | 2     3     4
               given | names[2]  names[3]  names[4]
@@ -46,7 +47,7 @@ def draw(work: Workspace, rule: Rule, key: np.uint64, names: Words, start: int) 
     for slot in range(len(work.visitor)):
         work.visitor[slot] = 0
     for begin in range(start, len(names), CHUNK):
-        at, count = np.int64(work.first[begin]), 0
+        at, count = np.int64(work.first[begin]), np.int64(0)
         for user in range(begin, min(begin + CHUNK, len(names))):
             degree = names[user] & NUMBER
             for number in range(np.int64(degree)):

@@ -19,7 +19,7 @@ def _planter(job: Job, size: int) -> Planter:
 
 
 def blocking_sets(job: Job, border: int, users: list[int]) -> Floats:
-    """Roughly C(m, k)·q_k, the sets of k users in a frame that block each other, at `[k − 1, load]`."""
+    """Roughly C(m, k)·q_k, the sets of k users that block each other, at `[k − 1, load]`."""
     sizes = np.arange(1, border + 1)[:, None]
     chances = [[_planter(job, size).log_chance] for size in range(1, border + 1)]
     return np.exp(log_falling(users, sizes) - gammaln(sizes + 1) + chances)

@@ -1,8 +1,8 @@
 """Large stalls that a few users of a very high degree cause, by being more than usual.
 
 Near the waterfall such frames can be far rarer than those that stall in the ordinary way, and far
-below it much commoner. Splitting starts near the waterfall, and may then never meet one. So they are
-also sought directly: draw the degrees from Λ_d·e^(τ·d), and weigh each frame back.
+below it much commoner. Splitting starts near the waterfall, and may then never meet one. So they
+are also sought directly: draw the degrees from Λ_d·e^(τ·d), and weigh each frame back.
 """
 
 import numpy as np

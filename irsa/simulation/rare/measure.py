@@ -106,8 +106,8 @@ def _check_measurable(job: Job) -> None:
 def _warn_of_wide_intervals(table: "pd.DataFrame", precision: float) -> None:
     wide = table[table.plr_high - table.plr_low > 2 * precision * table.plr]
     if len(wide):
+        loads = checks.shown(wide.load.tolist())
         checks.warn(
-            f"precision={precision:g} was not reached at the loads {checks.shown(wide.load.tolist())}"
-            f", as the effort is bounded and losses below {RESOLVED:g} are not resolved; "
-            "their intervals are wider"
+            f"precision={precision:g} was not reached at the loads {loads}, so their intervals are "
+            f"wider; the effort is bounded, and losses below {RESOLVED:g} are not resolved"
         )

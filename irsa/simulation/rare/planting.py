@@ -1,9 +1,10 @@
 """Small stalls: plant k users that block each other, add the others, and decode.
 
-Stalls of exactly k users add (k/m)·C(m, k)·q_k·Pr{all the others are decoded} to the loss, where q_k
-is the chance that k given users block each other. Such a set is drawn in four steps: its number of
-replicas D, its users' degrees, its slots' crowds, and who is in which slot. The first three follow
-power series in D, held as logarithms. Every draw has a weight that makes the estimate unbiased.
+Stalls of exactly k users add (k/m)·C(m, k)·q_k·Pr{all the others are decoded} to the loss, where
+q_k is the chance that k given users block each other. Such a set is drawn in four steps: its number
+of replicas D, its users' degrees, its slots' crowds, and who is in which slot. The first three
+follow power series in D, held as logarithms. Every draw has a weight that makes the estimate
+unbiased.
 """
 
 from dataclasses import dataclass
@@ -127,8 +128,8 @@ class Planter:
 
         user, dealing = _deal(rng, degree, seat, total)
         by_user = np.argsort(user, axis=1, kind="stable")
-        slot, gain, luck = (np.take_along_axis(each, by_user, 1) for each in (slot, gain, luck))
-        return Sets((degree, slot, gain, luck), weight * dealing)
+        order = np.arange(count)[:, None], by_user
+        return Sets((degree, slot[order], gain[order], luck[order]), weight * dealing)
 
 
 def _deal(

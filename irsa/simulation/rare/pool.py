@@ -54,7 +54,7 @@ class Pool:
         leaves = self.rng.random(names.shape, np.float32) < relative * degrees_of(names)
         names = names.copy()
         weights = self.shares * np.minimum(relative * self.degrees, 1)
-        names[leaves] = self._new(np.count_nonzero(leaves), weights)
+        names[leaves] = self._new(int(leaves.sum()), weights)
         return self.rng.permuted(names, axis=1, out=names)
 
     def _new(self, count: int, weights: Floats) -> Names:

@@ -30,7 +30,7 @@ MARKS = 64  # numbers of users that the pilot tries for the next level
 
 
 class Level(NamedTuple):
-    """Frames of so many `users`, in chains of so many `steps`, each of which redraws users at a `rate`."""
+    """Frames of so many `users`, in chains of `steps` that each redraw users at a `rate`."""
 
     users: int
     steps: int = STEPS

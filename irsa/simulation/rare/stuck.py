@@ -1,8 +1,8 @@
 """Slots that give up none of their replicas, drawn by importance sampling.
 
-Such a slot can be very rare: all of its replicas faded, or nearly tied. So the level of its strongest
-gain, and the others' levels as shares of that one, come from two histograms that are fine near 0
-and near 1, and are learnt by the cross-entropy method. The weights undo whatever was learnt.
+Such a slot can be very rare: all of its replicas faded, or nearly tied. So the level of its
+strongest gain, and the others' levels as shares of that one, come from two histograms that are fine
+near 0 and near 1, and are learnt by the cross-entropy method. The weights undo whatever was learnt.
 """
 
 from functools import lru_cache
@@ -13,6 +13,7 @@ from scipy.special import expit
 
 from irsa.model.channels import Channel, CollisionChannel, allowance
 from irsa.model.checks import Floats
+from irsa.simulation.batch import Integers
 
 EDGES = np.r_[0.0, expit(np.linspace(-30, 30, 121)), 1.0]
 WIDTHS = np.diff(EDGES)
@@ -34,7 +35,7 @@ class Sampler(NamedTuple):
     chance: float = 1.0
     tries: int = 1
 
-    def propose(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
+    def propose(self, rng: np.random.Generator, count: int) -> tuple[Integers, Floats, Floats]:
         """For each slot its bins, its gains, and a weight whose mean is s_r."""
         shape = count, self.crowd - 1
         bins = np.c_[pick(rng, self.top, count), pick(rng, self.others, shape)]
@@ -56,13 +57,13 @@ class Sampler(NamedTuple):
         return gains, luck, weights.mean(axis=1) / self.chance
 
 
-def pick(rng: np.random.Generator, weights: Floats, shape: int | tuple[int, ...]) -> Floats:
+def pick(rng: np.random.Generator, weights: Floats, shape: int | tuple[int, ...]) -> Integers:
     """Indices drawn in proportion to the weights."""
     totals = np.cumsum(weights)
     return np.searchsorted(totals[:-1], totals[-1] * rng.random(shape), side="right")
 
 
-def pick_in_rows(rng: np.random.Generator, weights: Floats) -> Floats:
+def pick_in_rows(rng: np.random.Generator, weights: Floats) -> Integers:
     """For each row, an index drawn in proportion to its weights."""
     totals = np.cumsum(weights, axis=1)
     return (totals[:, :-1] <= totals[:, -1:] * rng.random((len(totals), 1))).sum(axis=1)
@@ -104,7 +105,7 @@ def sampler(channel: Channel, crowd: int) -> Sampler:
     return _assessed(learnt, learnt.propose(rng, LESSON)[2])
 
 
-def _histogram(bins: Floats, weights: Floats, wide: Floats) -> Floats:
+def _histogram(bins: Integers, weights: Floats, wide: Floats) -> Floats:
     if not bins.size:
         return wide
     found = np.bincount(bins.ravel(), weights.repeat(bins.shape[1]), len(wide))

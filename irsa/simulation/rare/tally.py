@@ -96,7 +96,7 @@ class Point:
 
     @property
     def large(self) -> Part:
-        """What measures the large stalls. Either way can only miss some, so clearly more is right."""
+        """What measures the large stalls. Each way can only miss some, so more is right."""
         split = self.tallies[Part.SPLITTING]
         found_more = interval(self.tallies[Part.HEAVY])[0] > split.mean + split.beyond
         return Part.HEAVY if found_more else Part.SPLITTING
@@ -113,7 +113,7 @@ class Point:
         return {"plr": plr} | limits | {"floor": floor.mean, "waterfall": waterfall.mean}
 
     def need(self, precision: float) -> Part | None:
-        """The part that needs more runs, or a deeper PILOT; None if nothing is needed or would help."""
+        """The part that needs more runs, or a deeper PILOT; None if nothing would help."""
         row = self.row()
         allowed = 2 * precision * row["plr"]
         if row["plr_high"] - row["plr_low"] <= allowed or row["plr_high"] < RESOLVED:
@@ -122,6 +122,6 @@ class Point:
         if waterfall.beyond > allowed / 4:
             return Part.PILOT
         low, high = interval(floor, waterfall)
-        if high - low < allowed / 2:  # the rest is allowances, which more runs do not shrink
+        if high - low < allowed / 4:  # the rest is allowances, which more runs do not shrink
             return None
         return Part.FLOOR if floor.variance > waterfall.variance else self.large
