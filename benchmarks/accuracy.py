@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,14 @@ from benchmarks.cases import SHORT, Case, random_case, random_channel
 from benchmarks.speed import CHANNEL, Row
 from irsa.model.checks import UnreachableTargetError, unwarned
 from irsa.simulation import readings
+from irsa.simulation.rare import rounds
 
 SEED = 2026  # nothing was tuned on its cases
-LENGTHS = [*SHORT * 10, 3000, 3000, 10_000, 10_000, 100_000]
+LENGTHS = [*SHORT * 10, 3000, 10_000, 100_000]
 TARGETS = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9]
-DESIGNS = 32
+DESIGNS = 24
 LOWEST = 1e-10
+EFFORT = 5e8  # less than the usual for each system, so that there is time for many
 
 
 def _predicted(case: Case, load: float) -> tuple[float, bool]:
@@ -29,7 +32,8 @@ def _predicted(case: Case, load: float) -> tuple[float, bool]:
 
 
 def _compared(case: Case, loads: Any) -> pd.DataFrame:
-    with unwarned():
+    effort = EFFORT if case.slots in SHORT else 5 * EFFORT
+    with unwarned(), patch.object(rounds, "EFFORT", effort):
         table = irsa.rare_plr(case.dist, case.channel, loads, case.slots, precision=0.6, seed=SEED)
     table["predicted"], table["warned"] = zip(
         *map(partial(_predicted, case), table.load), strict=True
