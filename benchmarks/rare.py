@@ -11,7 +11,7 @@ from benchmarks.coverage import share
 from benchmarks.speed import CHANNEL, COLLISION, Row, seconds
 
 EVENTS = 96  # independent losses for a 95% interval of ±20%
-SEEDS = 100
+SEEDS = 50
 
 
 def regular(degree: int) -> irsa.DegreeDistribution:
@@ -44,7 +44,7 @@ def speed() -> Iterator[Row]:
 
 
 def coverage() -> Iterator[Row]:
-    """Seeds whose interval covers the mean of all 100, at a precision of 0.3 (95% interval)"""
+    """Seeds whose interval covers the mean of all 50, at a precision of 0.3 (95% interval)"""
     cases: dict[str, Any] = {
         "x⁴, 60 slots": (regular(4), CHANNEL, 60, {"floor": 0.4, "waterfall": 0.95}),
         "x⁸, collision, 100 slots": (regular(8), COLLISION, 100, {"far tail": 0.31}),

@@ -155,7 +155,12 @@ def test_notebooks_are_copied_with_their_data_and_overwrite_nothing(irsa_, tmp_p
     mine.write_text("my notes")
     status, _, err = irsa_("notebooks", "my course")
     assert status == 0 and mine.read_text() == "my notes" and mine.name in err
-    for name in "notebooks/06_throughput_and_loss.ipynb", "data/simulation.csv":
+    copied = (
+        "notebooks/06_throughput_and_loss.ipynb",
+        "data/simulation.csv",
+        "docs/finite-frames.md",
+    )
+    for name in copied:
         assert (tmp_path / "my course" / name).read_bytes() == (ROOT / name).read_bytes()
 
 

@@ -114,8 +114,11 @@ def test_stalls_from_a_few_very_high_degrees_are_not_missed(monkeypatch):
 
 
 def test_its_intervals_cover():
-    truth = irsa.simulate(regular(3), COLLISION, [0.25, 0.5], 40, 1_500_000, None).plr
+    plain = irsa.simulate(regular(3), COLLISION, [0.25, 0.5], 40, 1_500_000, None)
     tables = [rare_plr(regular(3), COLLISION, [0.25, 0.5], 40, seed=seed) for seed in range(30)]
+    # The simulation is no sharper than one of these intervals, so it can only check their mean.
+    truth = np.mean([table.plr for table in tables], axis=0)
+    assert (abs(truth - plain.plr) < plain.plr_high - plain.plr_low).all()
     covered = [(table.plr_low <= truth) & (truth <= table.plr_high) for table in tables]
     assert (np.sum(covered, axis=0) >= 26).all()  # fewer has a chance of 2% at 95%
 

@@ -48,7 +48,8 @@ def test_the_readme_counts_the_verdicts():
 def test_the_three_findings_quote_the_data(curves, page):
     means, caps = read("table1.csv").set_index("name").mean_degree, read("iteration_caps.csv")
     enough = caps.max_iterations[caps.peak_high > 1.78].min()
-    assert f"are {means['Λ3']} and {means['Λ4']}, where Table I states 2.5 and 2.25" in prose(page)
+    assert f"is {means['Λ4']}, where Table I states 2.25" in prose(page)
+    assert f"only slightly off: {means['Λ3']} for 2.5" in prose(page)
     assert (
         f"takes about {enough:g} iterations. "
         f"The stated 20 give {curves['Λ1', 10_000, 20].peak().value:.2f}."
@@ -58,8 +59,8 @@ def test_the_three_findings_quote_the_data(curves, page):
 def test_the_readme_quotes_the_designs_and_the_figure(curves):
     best = read("short_frames.csv").set_index(["slots", "goal"]).loc[200, "load"]
     assert (
-        f"a load of {best.score:.3f}. The linear program's best reaches {best.program_score:.3f}, "
-        f"and the paper's best {best.table1_score:.3f}."
+        f"a load of {best.score:.3f}, and the paper's best up to {best.table1_score:.3f}. "
+        f"The linear program reaches {best.program_score:.3f},"
     ) in prose("README.md")
     for score in "score", "program_score", "table1_score":
         assert max(abs(best[score + end] - best[score]) for end in ("_low", "_high")) < 0.005
@@ -80,9 +81,9 @@ def test_the_notebooks_prose_fits_the_simulations(curves):
     assert (stalls.cost_low["Λ1"] > 1.2 * stalls.cost_high["Λ2"]).all()
 
     short = read("short_frames.csv").set_index(["goal", "slots"])
-    lead = short.score - short[["table1_score", "program_score"]].max(axis=1)
-    assert lead["load"].is_monotonic_decreasing and lead["load"].min() > 0.01
-    assert lead["throughput"].abs().max() < 0.01  # "nearly all of the gain"
+    lead = short.score - short.table1_score
+    assert lead["load"].is_monotonic_decreasing and lead["load"].min() > 0.03
+    assert (short.score - short.program_score).abs().max() < 0.005  # "nearly level"
     assert short.score_low["load", 200] > 1.535 and short.score_low["throughput", 200] > 1.543
     searched = irsa.Curve.from_frame(read("short_frame_search.csv")).load_at(1e-2)
     assert -0.03 < searched.value - short.score["load", 200] < 0  # "lands near"
@@ -98,6 +99,16 @@ def test_the_pages_examples_run(page, tmp_path, monkeypatch):
         exec(code, names)
     plt.close("all")
     assert isinstance(names["dist"], irsa.DegreeDistribution)
+
+
+def test_the_manuals_recipes_give_their_closed_forms():
+    names = {"irsa": irsa}
+    recipes = (ROOT / "docs/schemes.md").read_text("utf-8").split("\n## ")[2]
+    exec("".join(re.findall(r"```python\n(.*?)```", recipes, re.DOTALL)), names)
+    # Both of a user's slots are hit by one of 19 rivals; both of a lone user's replicas are erased.
+    both_hit = 1 - 2 * (62 / 64) ** 19 + (62 * 61 / (64 * 63)) ** 19
+    for curve, expected in (names["dsa"], both_hit), (names["erased"], 0.1**2):
+        assert abs(curve.plr[0] - expected) < curve.plr_high[0] - curve.plr_low[0]
 
 
 def test_the_manuals_commands_run(tmp_path, monkeypatch, capsys):

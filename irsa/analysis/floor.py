@@ -46,7 +46,7 @@ def small_stalls(frames: Frames) -> tuple[Floats, Floats]:
     companions = np.cumprod(np.maximum(frames.users[:, None] - others, 0) / others, axis=1)
     # A set that one more user joins, with two bound replicas, is counted at the next size.
     joiners = frames.users * user[:, 2:3].sum(axis=1)
-    crowd = max(np.sum(frames.channel.blocked < OFTEN) + 1, 2)  # of the set's slots
+    crowd = max(int(np.sum(frames.channel.blocked < OFTEN)) + 1, 2)  # of the set's slots
     pairs_of_slots = comb(np.maximum(2 * (others + 1) / crowd, 2), 2)
     loss = np.maximum(companions * blocking, 0) * np.exp(-np.outer(joiners, pairs_of_slots))
     # Two sets that do not touch were counted a second time, as one. If sets are independent, this

@@ -20,8 +20,9 @@ WARM_UP = 45  # seconds within which the kernels are usually ready
 
 
 def copy_out(folder: Path) -> None:
-    """Copy the notebooks, with the data and the bibliography that they refer to."""
-    sources = [*notebooks(), *HOME.glob("data/[!.]*.csv"), *HOME.glob("docs/references.bib")]
+    """Copy the notebooks, with the data, the manual and the bibliography that they refer to."""
+    patterns = "data/[!.]*.csv", "docs/[!.]*.md", "docs/references.bib"
+    sources = [*notebooks(), *(path for pattern in patterns for path in HOME.glob(pattern))]
     targets = {folder / source.relative_to(HOME): source.read_bytes() for source in sources}
     new = [target for target in targets if not os.path.lexists(target)]
     for target in new:
