@@ -1,6 +1,13 @@
 """`rare_plr`: loss rates too small to simulate. Notebook 13 derives the method.
 
 With no cap, what the receiver leaves is the *stall*: the largest set of users that block each
-other. Small stalls make the floor, and `planting` measures them. Large ones make the waterfall, and
-`splitting` measures those. `rounds` repeats both until their spread is small enough.
+other. Stalls of up to a *border* of users are small, and make the floor. The others are large, and
+make the waterfall.
+
+- `measure`: the function itself.
+- `floor`: small stalls. `planting` draws sets of users that block each other, from the power series
+  of `series` and the stuck slots of `stuck`.
+- `splitting`: large stalls. `heavy` seeks those that a few very high degrees cause.
+- `pool`: the random users of which every frame is made.
+- `rounds`: which runs to make next. `tally` turns their spread into an interval.
 """

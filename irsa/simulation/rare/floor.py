@@ -1,16 +1,21 @@
-"""One run's estimate of the loss from stalls up to a border: by planting, or from plain frames."""
+"""One run's estimate of the loss from stalls up to a border: by planting, or from plain frames.
+
+Notebook 13 derives it, under "Small stalls: plant them".
+"""
 
 import numpy as np
 from scipy.special import gammaln
 
 from irsa.model.checks import Floats
 from irsa.model.distribution import DegreeDistribution
+from irsa.simulation.batch import Integers
 from irsa.simulation.job import Job
-from irsa.simulation.rare.planting import Planter, log_falling, planter
+from irsa.simulation.rare.planting import Planter, planter
 from irsa.simulation.rare.pool import Pool
+from irsa.simulation.rare.series import log_falling
 from irsa.simulation.rare.tally import Run
 
-EDGE = 0.75  # of the border
+EDGE = 0.75  # of the border: stalls from this size up stand in for those just above it
 
 
 def _planter(job: Job, size: int) -> Planter:
@@ -21,34 +26,61 @@ def _planter(job: Job, size: int) -> Planter:
 def blocking_sets(job: Job, border: int, users: list[int]) -> Floats:
     """Roughly C(m, k)·q_k, the sets of k users that block each other, at `[k − 1, load]`."""
     sizes = np.arange(1, border + 1)[:, None]
-    chances = [[_planter(job, size).log_chance] for size in range(1, border + 1)]
-    return np.exp(log_falling(users, sizes) - gammaln(sizes + 1) + chances)
+    log_sets = log_falling(users, sizes) - gammaln(sizes + 1)
+    log_chances = [_planter(job, size).log_chance for size in range(1, border + 1)]
+    return np.exp(log_sets + np.array(log_chances)[:, None])
 
 
 def planted(pool: Pool, border: int, users: list[int], frames: int) -> Run:
-    """Each frame holds one planted set, whose size is drawn by its share of the loss."""
+    """Each frame holds one planted set, whose size is drawn by its share of the loss.
+
+    Stalls of k users add (k/m)·C(m, k)·q_k·Pr{all the others are decoded}. The frames measure the
+    last factor, and their weights correct the rough q_k.
+    """
     sizes = np.arange(1, border + 1)
     at_most = blocking_sets(pool.job, border, users) * sizes[:, None] / users
     ceiling = at_most.sum(axis=0)
-    loss = np.zeros(at_most.shape)
+    loss = np.zeros(at_most.shape)  # at [k − 1, load], summed over the frames
     if ceiling.any():
-        shares = (at_most[:, ceiling > 0] / ceiling[ceiling > 0]).max(axis=1)
-        shares /= shares.sum()
-        # Evenly spaced levels give each size its share of the frames, to within one.
-        levels = (np.arange(frames) + pool.rng.random()) / frames
-        drawn = sizes[np.searchsorted(np.cumsum(shares)[:-1], levels, side="right")]
-        for size, count in zip(*np.unique(drawn, return_counts=True), strict=True):
-            sets = _planter(pool.job, int(size)).draw(pool.rng, count)
+        shares = _shares_of_sizes(at_most, ceiling)
+        for row, count in enumerate(_allot(pool.rng, shares, frames)):
+            if count == 0:
+                continue
+            size = row + 1
+            sets = _planter(pool.job, size).draw(pool.rng, count)
             lost = pool.stalls(pool.fresh(count, users[-1]), users, sets.planted)
-            loss[size - 1] = at_most[size - 1] / shares[size - 1] * (sets.weight @ (lost == size))
+            others_decoded = lost == size
+            loss[row] = at_most[row] / shares[row] * (sets.weight @ others_decoded)
+
     # Splitting may miss the stalls just above the border. Those just below stand in for them.
-    edge = np.where(np.greater(users, border), loss[sizes > EDGE * border].sum(axis=0), 0)
-    return Run(loss.sum(axis=0) / frames, ceiling / frames, edge / frames)
+    near_border = loss[sizes > EDGE * border].sum(axis=0)
+    beyond = np.where(np.greater(users, border), near_border, 0)
+    return Run(loss=loss.sum(axis=0) / frames, grain=ceiling / frames, beyond=beyond / frames)
+
+
+def _shares_of_sizes(at_most: Floats, ceiling: Floats) -> Floats:
+    """The share of the frames for each size, by the load at which that size matters most."""
+    can_lose = ceiling > 0
+    share_of_loss = at_most[:, can_lose] / ceiling[can_lose]
+    greatest = share_of_loss.max(axis=1)
+    return greatest / greatest.sum()
+
+
+def _allot(rng: np.random.Generator, shares: Floats, frames: int) -> Integers:
+    """Systematic sampling: each share gets its number of frames, on average and to within one."""
+    levels = (np.arange(frames) + rng.random()) / frames
+    drawn = np.searchsorted(np.cumsum(shares)[:-1], levels, side="right")
+    return np.bincount(drawn)
 
 
 def plain(pool: Pool, border: int, users: list[int], frames: int) -> Run:
     """Where small stalls are common, random frames show them soon enough."""
     lost = pool.stalls(pool.fresh(frames, users[-1]), users)
     small = np.where(lost <= border, lost, 0)
-    imagined = np.clip(2 * small.max(axis=0), 1, border)
-    return Run(small.mean(axis=0) / users, imagined / users / frames, np.zeros(len(users)))
+    # The next stall is imagined twice as large as any so far.
+    next_stall = np.clip(2 * small.max(axis=0), 1, border)
+    return Run(
+        loss=small.mean(axis=0) / users,
+        grain=next_stall / users / frames,
+        beyond=np.zeros(len(users)),
+    )

@@ -15,6 +15,7 @@ from irsa.simulation.rare.tally import Run
 
 SURPRISES = 2, 6, 12, 20, 30  # −ln of how likely each tilt's typical frame is
 WIDE = 3  # times the mean degree: from here on, the highest degree can stall a frame by itself
+TILTS = np.geomspace(1e-3, 30, 200)  # τ times the highest degree: from next to none, to extreme
 
 
 def may_matter(dist: DegreeDistribution) -> bool:
@@ -24,17 +25,31 @@ def may_matter(dist: DegreeDistribution) -> bool:
 
 def run(pool: Pool, border: int, users: list[int], frames: int) -> Run:
     """The loss from stalls above the `border`, from so many frames at each tilt."""
-    tilts = np.geomspace(1e-3, 30, 200) / pool.degrees.max()
-    log_weights = np.log(pool.shares) + np.outer(tilts, pool.degrees)
-    log_means, shares = logsumexp(log_weights, axis=1), softmax(log_weights, axis=1)
-    surprise = users[-1] * (tilts * (shares @ pool.degrees) - log_means)
-    chosen = np.searchsorted(surprise[:-1], SURPRISES)
-
-    names = np.concatenate([pool.fresh(frames, users[-1], shares[tilt]) for tilt in chosen])
+    tilts, log_means, shares = _choose_tilts(pool, users[-1])
+    names = np.concatenate([pool.fresh(frames, users[-1], tilted) for tilted in shares])
     lost = pool.stalls(names, users)
-    replicas = degrees_of(names).cumsum(axis=1)[:, np.subtract(users, 1)]
-    # How much likelier each tilt makes a frame. Their mean stands for them all.
-    log_ratios = [tilts[tilt] * replicas - log_means[tilt] * np.array(users) for tilt in chosen]
-    weight: Floats = np.exp(np.log(len(chosen)) - logsumexp(log_ratios, axis=0))
-    loss = np.where(lost > border, weight * lost / users, 0)
-    return Run(loss.mean(axis=0), loss.max(axis=0) / len(names), np.zeros(len(users)))
+
+    # A tilt makes a frame of m users and D replicas likelier by the factor e^(τ·D) / M(τ)^m.
+    m = np.array(users)
+    replicas = degrees_of(names).cumsum(axis=1)[:, m - 1]
+    log_ratios = []
+    for tilt, log_mean in zip(tilts, log_means, strict=True):
+        log_ratios.append(tilt * replicas - log_mean * m)
+    # The frames come from an even mixture of the tilts, so each weighs 1 / its mean factor.
+    weight = np.exp(np.log(len(tilts)) - logsumexp(log_ratios, axis=0))
+    loss = np.where(lost > border, weight * lost / m, 0)
+    grain = loss.max(axis=0) / len(names)
+    return Run(loss.mean(axis=0), grain, beyond=np.zeros(len(users)))
+
+
+def _choose_tilts(pool: Pool, users: int) -> tuple[Floats, Floats, Floats]:
+    """For each of the SURPRISES: the tilt τ, ln M(τ), and the tilted Λ. M(τ) = Σ Λ_d·e^(τ·d)."""
+    tilts = TILTS / pool.degrees.max()
+    log_weights = np.log(pool.shares) + np.outer(tilts, pool.degrees)
+    log_means = logsumexp(log_weights, axis=1)
+    shares = softmax(log_weights, axis=1)
+    mean_degrees = shares @ pool.degrees
+    divergence = tilts * mean_degrees - log_means  # Kullback–Leibler, of the tilted Λ from Λ
+    surprises = users * divergence
+    chosen = np.searchsorted(surprises[:-1], SURPRISES)
+    return tilts[chosen], log_means[chosen], shares[chosen]

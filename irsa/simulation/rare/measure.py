@@ -1,5 +1,7 @@
 """`rare_plr`: its arguments, its table and its warnings."""
 
+from __future__ import annotations
+
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING
 
@@ -35,20 +37,21 @@ def rare_plr(
     workers: int | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Measure the packet loss rate of a finite frame down to 10⁻¹⁰, where `simulate` cannot.
 
-    Small stalls are planted, and large ones found by splitting along the load. Nothing is fitted,
-    and ordinary loss rates come out right too. Notebook 13 derives it. It needs a fixed number of
-    users, no iteration cap, no shadowing and no residual.
+    The *stall* is the set of users that the receiver leaves undecoded. With m users in a frame,
+    PLR = Σ k·Pr{a stall of k users} / m. Small stalls are planted, and large ones found by
+    splitting along the load. Nothing is fitted, and ordinary loss rates come out right too.
+    Notebook 13 derives it. The number of users is fixed, and the receiver has no iteration cap.
 
     Args:
         dist: the degree distribution Λ.
-        channel: the channel.
-        loads: the loads G, in packets per slot, in any order.
-        slots: the frame length n.
-        precision: the interval's half-width to reach, as a share of the PLR. If a bounded effort
-            does not get there, a warning says so, and the interval is wider.
+        channel: any channel without shadowing and without a residual.
+        loads: the loads G, in packets per slot, in any order. A frame has
+            `m = round(load * slots)` users.
+        slots: the frame length n, in slots.
+        precision: the interval's half-width to reach, as a share of the PLR.
         seed: fixes the result for these loads, whatever the workers and the executor.
         workers: as in `simulate`.
         executor: as in `simulate`.
@@ -59,36 +62,54 @@ def rare_plr(
         `plr_low` and `plr_high`, and its parts from small stalls and from large ones, `floor` and
         `waterfall`. A waterfall far below the floor is given as 0, and counts in `plr_high`.
 
-    See also:
-        `finite_length_plr` predicts the same in milliseconds. `irsa.plot.plr` draws the table.
+    Raises:
+        ValueError: for a `Scheme`, shadowing or a residual, which only `simulate` can do; or if a
+            frame would hold more than 5 million replicas.
 
-    >>> from irsa import CaptureChannel
-    >>> table = rare_plr(DegreeDistribution({6: 1}), CaptureChannel(20, 3), [0.5])
-    >>> print(f"{table.plr[0]:.0e}")
-    7e-11
+    Warns:
+        UserWarning: if an interval is wider than `precision` asks. The effort is bounded, and
+            losses below 10⁻¹² are not resolved.
+
+    See also:
+        `finite_length_plr` predicts the same by a formula. `irsa.plot.plr` draws the table.
+
+    Example:
+        >>> import irsa
+        >>> six = irsa.DegreeDistribution({6: 1})
+        >>> table = irsa.rare_plr(six, irsa.CaptureChannel(20, 3), [0.5])
+        >>> print(f"{table.plr[0]:.0e}")
+        7e-11
     """
     import pandas as pd
 
-    job = Job(dist, channel, Settings(slots, None, seed=seed))
+    job = Job(dist, channel, Settings(slots, max_iterations=None, seed=seed))
     _check_measurable(job)
-    wanted = job.users(loads)
+    users_by_load = job.users(loads)
     precision = checks.number("precision", precision, 1e-6, 1)
-    users = sorted(set(wanted))
-    checks.count("replicas in a frame", round(users[-1] * dist.mean_degree), 1, MAX_REPLICAS)
+    users = sorted(set(users_by_load))
+    replicas = round(users[-1] * dist.mean_degree)
+    checks.count("replicas in a frame", replicas, 1, MAX_REPLICAS)
 
-    with Workers(job, workers, executor, progress, warm_up=False) as pool:
+    with Workers(job, workers, executor, progress, warm_up=False) as team:
         with announcing_compilation(progress):
-            users_pool = Pool(job, [])
-            users_pool.stalls(users_pool.fresh(1, 1), [1])
+            _compile(job)
         with waiting("Measuring rare losses", progress):
-            points = Measurement(job, pool, precision, users).points()
+            points = Measurement(job, team, precision, users).points()
     batch.release()
 
-    rows = [{"load": m / job.settings.slots} | points[m].row() for m in wanted]
+    rows = []
+    for m in users_by_load:
+        rows.append({"load": m / job.settings.slots} | points[m].row())
     table = pd.DataFrame(rows)
     table.attrs["parameters"] = job.describe()
     _warn_of_wide_intervals(table, precision)
     return table
+
+
+def _compile(job: Job) -> None:
+    """Decode a frame of one user, so that the kernel is compiled where Ctrl-C can reach it."""
+    pool = Pool(job, stream=[])
+    pool.stalls(pool.fresh(frames=1, users=1), [1])
 
 
 def _check_measurable(job: Job) -> None:
@@ -103,7 +124,7 @@ def _check_measurable(job: Job) -> None:
     raise checks.NoAnalysisError(f"rare_plr needs {reason}; use simulate")
 
 
-def _warn_of_wide_intervals(table: "pd.DataFrame", precision: float) -> None:
+def _warn_of_wide_intervals(table: pd.DataFrame, precision: float) -> None:
     wide = table[table.plr_high - table.plr_low > 2 * precision * table.plr]
     if len(wide):
         loads = checks.shown(wide.load.tolist())

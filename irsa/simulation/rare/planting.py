@@ -4,132 +4,107 @@ Stalls of exactly k users add (k/m)·C(m, k)·q_k·Pr{all the others are decoded
 q_k is the chance that k given users block each other. Such a set is drawn in four steps: its number
 of replicas D, its users' degrees, its slots' crowds, and who is in which slot. The first three
 follow power series in D, held as logarithms. Every draw has a weight that makes the estimate
-unbiased.
+unbiased. Notebook 13 derives the sum, and notebook 10 counts q_k, under "The floor".
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from irsa.model.channels import Channel
 from irsa.model.checks import Floats
 from irsa.model.distribution import DegreeDistribution
 from irsa.simulation.batch import Integers
+from irsa.simulation.rare.series import NEVER, Series, log_falling, log_sum, relative_weights
 from irsa.simulation.rare.stuck import pick, pick_in_rows, sampler
-
-NEVER = -1e9  # the logarithm of 0, in a form that can be added and subtracted
 
 
 class Sets(NamedTuple):
     """Sets of users that block each other, as the kernel takes them, and their weights."""
 
-    planted: tuple[Integers, Integers, Floats, Floats]
+    planted: tuple[Integers, Integers, Floats, Floats]  # degree, slot, gain and luck
     weight: Floats
 
 
-def log_falling(top: ArrayLike, count: ArrayLike) -> Floats:
-    """ln of top·(top − 1)···(top − count + 1)."""
-    left = np.subtract(top, count)
-    return np.where(left >= 0, gammaln(np.add(top, 1)) - gammaln(np.maximum(left, 0) + 1), NEVER)
-
-
-def _log_sum(logs: Floats) -> Floats:
-    """The logarithm of each column's sum."""
-    largest = logs.max(axis=0)
-    return largest + np.log(np.exp(np.maximum(logs - largest, -700)).sum(axis=0))
-
-
-@dataclass(frozen=True)
-class Series:
-    """Σ exp(logs)·y^parts, and its powers: `powers[j, D]` is ln [y^D] of the j-th."""
-
-    parts: Integers
-    logs: Floats
-    powers: Floats
-
-    @classmethod
-    def of(cls, parts: Integers, logs: Floats, highest: int, length: int) -> "Series":
-        """With its powers up to the `highest`, and so many coefficients of each."""
-        series = cls(parts, logs, np.full((highest + 1, length), NEVER))
-        series.powers[0, 0] = 0.0
-        totals = np.arange(length)
-        for power in range(1, highest + 1):
-            series.powers[power] = _log_sum(series._by_last_part(power, totals).T)
-        return series
-
-    def _by_last_part(self, count: ArrayLike, total: Integers) -> Floats:
-        """ln of the weight of `count` parts that sum to `total`, for each value of the last."""
-        rest = total[:, None] - self.parts
-        before = self.powers[np.reshape(count, (-1, 1)) - 1, np.maximum(rest, 0)]
-        return np.where(rest >= 0, before + self.logs, NEVER)
-
-    def split(self, rng: np.random.Generator, count: Integers, total: Integers) -> Integers:
-        """For each row, `count` parts that sum to `total`, and then zeros."""
-        found = np.zeros((len(total), count.max()), np.int64)
-        for place in range(count.max()):
-            rows = np.flatnonzero(count > place)
-            left = total[rows] - found[rows].sum(axis=1)
-            logs = self._by_last_part(count[rows] - place, left)
-            found[rows, place] = self.parts[pick_in_rows(rng, _scaled(logs))]
-        return found
-
-
-def _scaled(logs: Floats) -> Floats:
-    return np.exp(logs - logs.max(axis=-1, keepdims=True))
-
-
 class Planter:
-    """Draws sets of `size` users. Their weights have the mean q_k / exp(`log_chance`)."""
+    """Draws sets of `size` users. Their weights have the mean q_k / exp(`log_chance`).
+
+    With (n)_d for the falling factorial, and [y^D] for a coefficient, the rough chance is
+
+        Σ_D  D! · [y^D] users(y)^k · Σ_u C(n, u)·[y^D] slots(y)^u
+
+    over the set's replicas D and the slots u that they use, where
+
+        users(y) = Σ_d Λ_d·y^d / (n)_d
+        slots(y) = Σ_r s_r·((k)_r / k^r)·y^r / r!
+
+    and s_r is the chance that a slot with a crowd of r replicas is stuck.
+    """
 
     def __init__(self, dist: DegreeDistribution, channel: Channel, slots: int, size: int) -> None:
-        self.channel, self.size = channel, size
+        self.channel = channel
+        self.size = size
+        totals = np.arange(size * dist.max_degree + 1)  # D
+        used = np.arange(min(slots, totals[-1]) + 1)  # u
+
         degrees = np.array(list(dist.probabilities))
         shares = np.array(list(dist.probabilities.values()))
-        totals = np.arange(size * dist.max_degree + 1)
-        self.users = Series.of(
-            degrees, np.log(shares) - log_falling(slots, degrees), size, len(totals)
-        )
+        by_degree = np.log(shares) - log_falling(slots, degrees)
+        self.users = Series.of(degrees, by_degree, size, len(totals))
 
         crowds = np.arange(1, size + 1)
         stuck = np.array([sampler(channel, crowd).chance for crowd in crowds.tolist()])
+        log_stuck = np.log(stuck, out=np.full(size, NEVER), where=stuck > 0)
         # Favour crowds that can be dealt to distinct users. The weights take this out again.
-        self.log_distinct = np.r_[0.0, log_falling(size, crowds) - crowds * np.log(size)]
-        logs = np.log(stuck, out=np.full(size, NEVER), where=stuck > 0) - gammaln(crowds + 1)
-        used = np.arange(min(slots, totals[-1]) + 1)
-        self.slots = Series.of(crowds, logs + self.log_distinct[1:], used[-1], len(totals))
+        log_distinct = log_falling(size, crowds) - crowds * np.log(size)
+        self.log_distinct = np.r_[0.0, log_distinct]  # by crowd, from an empty slot up
+        by_crowd = log_stuck - gammaln(crowds + 1) + log_distinct
+        self.slots = Series.of(crowds, by_crowd, used[-1], len(totals))
 
-        self.by_used = self.slots.powers + (log_falling(slots, used) - gammaln(used + 1))[:, None]
-        self.by_total = self.users.powers[size] + _log_sum(self.by_used) + gammaln(totals + 1)
-        self.log_chance = float(_log_sum(self.by_total))
+        log_choices = log_falling(slots, used) - gammaln(used + 1)  # C(n, u)
+        self.by_used = self.slots.powers + log_choices[:, None]  # at [u, D]
+        log_orders = gammaln(totals + 1)  # D!
+        self.by_total = self.users.powers[size] + log_sum(self.by_used) + log_orders
+        self.log_chance = float(log_sum(self.by_total))
 
     def draw(self, rng: np.random.Generator, count: int) -> Sets:
-        """So many sets. The other users favour no slot, so these take the first ones."""
-        total = pick(rng, _scaled(self.by_total), count)
+        """So many sets. The other users favour no slot, so these take the first ones.
+
+        Each array has a row for each set. Its replicas stand slot by slot until they are dealt:
+
+            crowd   3        2      replicas in each slot, the largest first
+            slot    0 0 0    1 1
+            seat    0 1 2    0 1    a replica's place in its slot
+        """
+        total = pick(rng, relative_weights(self.by_total), count)
         degree = self.users.split(rng, np.full(count, self.size), total)
-        used = pick_in_rows(rng, _scaled(self.by_used.T[total]))
+        used = pick_in_rows(rng, relative_weights(self.by_used.T[total]))
         crowd = -np.sort(-self.slots.split(rng, used, total), axis=1)
-        slot = np.zeros((count, total.max()), np.int64)
-        seat, gain, luck = np.zeros_like(slot), np.zeros(slot.shape), np.zeros(slot.shape)
         weight = np.exp(-self.log_distinct[crowd].sum(axis=1))
 
+        shape = count, total.max()
+        slot = np.zeros(shape, np.int64)
+        seat = np.zeros(shape, np.int64)
+        gain = np.zeros(shape)
+        luck = np.zeros(shape)
         begins = crowd.cumsum(axis=1) - crowd
-        for replicas in np.unique(crowd[crowd > 0]).tolist():
+        for replicas in np.unique(crowd[crowd > 0]).tolist():  # all slots of one crowd at once
             rows, slots = np.nonzero(crowd == replicas)
-            places = rows[:, None], begins[rows, slots, None] + np.arange(replicas)
-            gain[places], luck[places], weights = sampler(self.channel, replicas).draw(
-                rng, len(rows)
-            )
-            slot[places], seat[places] = slots[:, None], np.arange(replicas)
-            np.multiply.at(weight, rows, weights)
+            seats = np.arange(replicas)
+            places = rows[:, None], begins[rows, slots, None] + seats
+            slot[places] = slots[:, None]
+            seat[places] = seats
+            stuck_slots = sampler(self.channel, replicas)
+            gain[places], luck[places], slot_weights = stuck_slots.draw(rng, len(rows))
+            np.multiply.at(weight, rows, slot_weights)
 
-        user, dealing = _deal(rng, degree, seat, total)
+        user, dealing_weight = _deal(rng, degree, seat, total)
         by_user = np.argsort(user, axis=1, kind="stable")
         order = np.arange(count)[:, None], by_user
-        return Sets((degree, slot[order], gain[order], luck[order]), weight * dealing)
+        planted = degree, slot[order], gain[order], luck[order]
+        return Sets(planted, weight * dealing_weight)
 
 
 def _deal(
@@ -139,22 +114,27 @@ def _deal(
 
     The weight is the chance that dealing at random would have kept to that.
     """
-    frames, size = degree.shape
-    user, weight = np.full(seat.shape, size), np.ones(frames)
-    in_hand, in_slot = degree.copy(), np.zeros(degree.shape, bool)
+    sets, size = degree.shape
+    user = np.full(seat.shape, size)  # the padding sorts after every user
+    weight = np.ones(sets)
+    in_hand = degree.copy()  # the replicas that each user has yet to place
+    in_slot = np.zeros(degree.shape, bool)  # whether the user is in the slot being filled
     for replica in range(seat.shape[1]):
-        in_slot[seat[:, replica] == 0] = False
-        allowed = np.where(in_slot, 0, in_hand)
+        opens_a_slot = seat[:, replica] == 0
+        in_slot[opens_a_slot] = False
         rows = np.flatnonzero(replica < total)
-        weight[rows] *= allowed[rows].sum(axis=1) / (total[rows] - replica)
-        chosen = pick_in_rows(rng, allowed[rows])
+        allowed = np.where(in_slot, 0, in_hand)[rows]
+        undealt = total[rows] - replica
+        weight[rows] *= allowed.sum(axis=1) / undealt
+        chosen = pick_in_rows(rng, allowed)
         user[rows, replica] = chosen
-        in_hand[rows, chosen] = np.maximum(in_hand[rows, chosen] - 1, 0)  # 0 only at a dead end
+        # At a dead end, whose weight is 0, the chosen user may have no replica left.
+        in_hand[rows, chosen] = np.maximum(in_hand[rows, chosen] - 1, 0)
         in_slot[rows, chosen] = True
     return user, weight
 
 
-@lru_cache(maxsize=12)
+@lru_cache(maxsize=12)  # one for each size that is planted
 def planter(dist: DegreeDistribution, channel: Channel, slots: int, size: int) -> Planter:
     """The planter for sets of this size. Each process builds its own, as the tables are large."""
     return Planter(dist, channel, slots, size)

@@ -15,7 +15,7 @@ from irsa.simulation.job import Job
 from irsa.simulation.rare.stuck import pick
 
 Names = NDArray[np.uint64]  # [frame, user]: a serial number·2¹⁶ + the degree
-DEGREE_BITS = np.uint64(16)
+DEGREE_BITS = np.uint64(16)  # the low bits of a name, as `kernels.named` reads them
 
 
 def degrees_of(names: Names) -> Integers:
@@ -28,20 +28,21 @@ class Pool:
 
     def __init__(self, job: Job, stream: Sequence[int], stop: Stop = None) -> None:
         self.job = job
-        self.rng = np.random.default_rng(
-            np.random.SeedSequence(job.settings.seed, spawn_key=list(map(int, stream)))
-        )
-        self._key = self.rng.integers(2**64, dtype=np.uint64)
+        spawn_key = [int(number) for number in stream]
+        seed = np.random.SeedSequence(job.settings.seed, spawn_key=spawn_key)
+        self.rng = np.random.default_rng(seed)
+        self._key = self.rng.integers(2**64, dtype=np.uint64)  # with a name, it fixes a user
         self._rule = batch.rule_for(job, "general")
         self._stop = np.zeros(1, bool) if stop is None else stop
         assert isinstance(job.dist, DegreeDistribution)
         self.degrees = np.array(list(job.dist.probabilities), np.uint64)
         self.shares = np.array(list(job.dist.probabilities.values()))
-        self._used = 0
+        self._next_serial = 0
 
     def fresh(self, frames: int, users: int, shares: Floats | None = None) -> Names:
         """Users that no frame has had yet. Their degrees follow Λ, or other `shares`."""
-        shares = self.shares if shares is None else shares
+        if shares is None:
+            shares = self.shares
         return self._new(frames * users, shares).reshape(frames, users)
 
     def stirred(self, names: Names, rate: float) -> Names:
@@ -50,17 +51,19 @@ class Pool:
         A user leaves in proportion to its degree, and a newcomer's degree is favoured alike. That
         keeps Λ as it is, and moves the few users of a high degree, on whom a stall may hang.
         """
-        relative = rate / (self.shares @ self.degrees)
-        leaves = self.rng.random(names.shape, np.float32) < relative * degrees_of(names)
-        names = names.copy()
-        weights = self.shares * np.minimum(relative * self.degrees, 1)
-        names[leaves] = self._new(int(leaves.sum()), weights)
-        return self.rng.permuted(names, axis=1, out=names)
+        mean_degree = self.shares @ self.degrees
+        per_replica = rate / mean_degree
+        leaves = self.rng.random(names.shape, np.float32) < per_replica * degrees_of(names)
+        newcomers = self.shares * np.minimum(per_replica * self.degrees, 1)
+        stirred = names.copy()
+        stirred[leaves] = self._new(int(leaves.sum()), newcomers)
+        return self.rng.permuted(stirred, axis=1, out=stirred)
 
     def _new(self, count: int, weights: Floats) -> Names:
-        begin, self._used = self._used, self._used + count
-        serial = np.arange(begin, self._used, dtype=np.uint64)
-        return serial << DEGREE_BITS | self.degrees[pick(self.rng, weights, count)]
+        serial = np.arange(self._next_serial, self._next_serial + count, dtype=np.uint64)
+        self._next_serial += count
+        degree = self.degrees[pick(self.rng, weights, count)]
+        return (serial << DEGREE_BITS) | degree
 
     def stalls(
         self, names: Names, users: Sequence[int], planted: tuple[NDArray, ...] | None = None
@@ -75,8 +78,16 @@ class Pool:
             planted = nobody, nobody, nobody.astype(float), nobody.astype(float)
         work, _ = batch.prepare(self.job, "general", users[-1])
         lost = np.zeros((len(names), len(users)), np.int64)
-        frames = np.ascontiguousarray(names), kernel.Planted(*planted), np.array(users, np.int64)
-        kernel.run_named(work, self._rule, self._key, *frames, lost, self._stop)
+        kernel.run_named(
+            work,
+            self._rule,
+            self._key,
+            np.ascontiguousarray(names),
+            kernel.Planted(*planted),
+            np.array(users, np.int64),
+            lost,
+            self._stop,
+        )
         if self._stop[0]:
             raise CancelledError
         return lost

@@ -5,6 +5,7 @@ never loses another, so a frame that is stalled at one level was stalled at ever
 chance of a stall is then the product of the shares that survive each step. At each level, Markov
 chains start from survivors and stir them; all the frames that they visit are kept (Dau and Chopin
 2022). A pilot chooses the levels. The runs keep those fixed, which makes each of them unbiased.
+Notebook 13 builds a plain version, under "Large stalls: split the rare event".
 """
 
 import math
@@ -24,9 +25,12 @@ STEPS = 6  # of a chain
 MAX_STEPS = 192  # where the removal of a single user ends nearly every stall
 SURVIVAL = 0.25  # the share of frames meant to stay stalled from one level to the next
 ACCEPTANCE = 0.5  # the share of a chain's proposals meant to stay stalled
+RATE_CHANGE = 2  # the most by which one level's acceptance multiplies or divides the next rate
 FIRST_RATE = 0.1  # the share of the users that a proposal redraws, until the pilot knows better
 GROWTH = 1.2  # of the users, on the way up to the first level
+PROBES = 3  # frames at each step on that way: enough to tell whether stalls are common
 MARKS = 64  # numbers of users that the pilot tries for the next level
+FEWEST_SURVIVORS = SURVIVAL * STEPS / 2  # of a chain: half of those meant, or it is made longer
 
 
 class Level(NamedTuple):
@@ -35,6 +39,14 @@ class Level(NamedTuple):
     users: int
     steps: int = STEPS
     rate: float = FIRST_RATE
+
+
+class Rung(NamedTuple):
+    """A level that the pilot has settled, and what it found at the next one."""
+
+    level: Level
+    next_users: int
+    packets_lost: float  # by large stalls, in a mean frame of `next_users`
 
 
 class Visit(NamedTuple):
@@ -48,7 +60,10 @@ class Visit(NamedTuple):
 def crowded_enough(pool: Pool, users: int, is_stalled: Callable[[Integers, int], bool]) -> int:
     """The first number of users, from this one up, at which a few frames are stalled."""
     most = checks.MAX_LOAD * pool.job.settings.slots
-    while users < most and not is_stalled(pool.stalls(pool.fresh(3, users), [users]), users):
+    while users < most:
+        lost = pool.stalls(pool.fresh(PROBES, users), [users])
+        if is_stalled(lost, users):
+            break
         tick()
         users = math.ceil(GROWTH * users)
     return users
@@ -57,73 +72,116 @@ def crowded_enough(pool: Pool, users: int, is_stalled: Callable[[Integers, int],
 def _visit(
     pool: Pool, level: Level, parents: Names | None, chains: int, marks: list[int], border: int
 ) -> Visit:
-    """Frames at this level: fresh ones at the first, and below it stalled ones. `marks` ascend."""
+    """Frames at this level: fresh ones at the first, and below it stalled ones.
+
+    Each is decoded with its first `marks` users. Those ascend, and the last is the level's own.
+    """
     if parents is None:
         names = pool.fresh(chains * level.steps, level.users)
-        return Visit(names, pool.stalls(names, marks), 1.0)
-    rng = pool.rng
-    spaced = (np.arange(chains) + rng.random()) / chains
-    names = rng.permuted(parents[(spaced * len(parents)).astype(int)], axis=1)
+        return Visit(names, pool.stalls(names, marks), acceptance=1.0)
+
+    # Systematic resampling: the parents start the same number of chains, to within one.
+    spaced = (np.arange(chains) + pool.rng.random()) / chains
+    starts = parents[(spaced * len(parents)).astype(int)]
+    names = pool.rng.permuted(starts, axis=1)
     lost = pool.stalls(names, marks)
-    visited, kept = [(names, lost)], 0
+    all_names = [names]
+    all_lost = [lost]
+    accepted = 0
     for _ in range(level.steps - 1):
         tick()
         proposal = pool.stirred(names, level.rate)
-        found = pool.stalls(proposal, marks)
-        stays = found[:, -1:] > border
-        names, lost = np.where(stays, proposal, names), np.where(stays, found, lost)
-        visited.append((names, lost))
-        kept += stays.sum()
-    all_names, all_lost = (np.concatenate(each) for each in zip(*visited, strict=True))
-    return Visit(all_names, all_lost, kept / (chains * (level.steps - 1)))
+        proposal_lost = pool.stalls(proposal, marks)
+        stays_stalled = proposal_lost[:, -1:] > border
+        names = np.where(stays_stalled, proposal, names)
+        lost = np.where(stays_stalled, proposal_lost, lost)
+        all_names.append(names)
+        all_lost.append(lost)
+        accepted += stays_stalled.sum()
+    proposals = chains * (level.steps - 1)
+    return Visit(np.concatenate(all_names), np.concatenate(all_lost), accepted / proposals)
 
 
 def _large(lost: Integers, border: int) -> Integers:
     return np.where(lost > border, lost, 0)
 
 
-def pilot(pool: Pool, border: int, users: int, chains: int) -> Iterator[tuple[Level, int, float]]:
-    """From `users` or more down: each level, the users of the next, and the packets lost there."""
-    users = crowded_enough(pool, max(users, border + 1), lambda lost, _: bool(lost.max() > border))
-    level, parents, chance = Level(users), None, 1.0
-    while level.users > border and chance:
-        removed = np.unique(np.geomspace(1, level.users - border, MARKS).round().astype(int))
-        marks = [*(level.users - removed[::-1]).tolist(), level.users]
+def _candidates(users: int, border: int) -> list[int]:
+    """Numbers of users from the `border` up to `users`, ever closer together."""
+    spaced = np.geomspace(1, users - border, MARKS)
+    removed = np.unique(spaced.round().astype(int))
+    left = users - removed[::-1]
+    return [*left.tolist(), users]
+
+
+def pilot(pool: Pool, border: int, users: int, chains: int) -> Iterator[Rung]:
+    """Choose the levels, from `users` or more down, so that about SURVIVAL survives each step."""
+
+    def any_is_stalled(lost: Integers, _: int) -> bool:
+        return bool(lost.max() > border)
+
+    top = crowded_enough(pool, max(users, border + 1), any_is_stalled)
+    level = Level(top)
+    parents = None
+    chance = 1.0  # of a large stall at this level; 1 at the first, whose frames are fresh
+    while level.users > border and chance > 0:
+        marks = _candidates(level.users, border)
         visit = _visit(pool, level, parents, chains, marks, border)
-        survival = (visit.lost > border).mean(axis=0)
-        too_few = survival[-2] * level.steps < SURVIVAL * STEPS / 2
-        if too_few and level.steps < MAX_STEPS and marks[-2] > border:
+        stalled = visit.lost > border
+        survival = stalled.mean(axis=0)
+
+        one_fewer = len(marks) - 2  # the mark of the smallest step, which removes a single user
+        too_few = survival[one_fewer] * level.steps < FEWEST_SURVIVORS
+        if too_few and level.steps < MAX_STEPS and marks[one_fewer] > border:
             level = level._replace(steps=2 * level.steps)
             continue
-        at = min(int(np.sum(survival < SURVIVAL)), len(marks) - 2)
-        yield level, marks[at], chance * _large(visit.lost[:, at], border).mean()
-        chance *= survival[at]
+
+        too_far = int(np.sum(survival < SURVIVAL))  # these come first, as survival rises
+        chosen = min(too_far, one_fewer)
+        next_users = marks[chosen]
+        mean_stall = _large(visit.lost[:, chosen], border).mean()
+        yield Rung(level, next_users, chance * mean_stall)
+
+        chance *= survival[chosen]
         rate = level.rate
         if parents is not None:  # the more that stay stalled, the bolder the next moves
-            rate *= float(np.clip(visit.acceptance / ACCEPTANCE, 0.5, 2))
-        parents = visit.names[visit.lost[:, at] > border, : marks[at]]
-        level = Level(marks[at], STEPS, min(max(rate, 1 / marks[at]), 1))
+            boldness = visit.acceptance / ACCEPTANCE
+            rate *= float(np.clip(boldness, 1 / RATE_CHANGE, RATE_CHANGE))
+        rate = min(max(rate, 1 / next_users), 1)  # from one user to all of them
+        parents = visit.names[stalled[:, chosen], :next_users]
+        level = Level(next_users, STEPS, rate)
 
 
 def descend(pool: Pool, border: int, users: list[int], levels: Sequence[Level], chains: int) -> Run:
-    """The loss from stalls above the `border`. The last level is only reached, not visited."""
-    wanted = np.array(users)
-    loss, grain = np.zeros((2, len(users)))
-    parents, chance, packets = None, 1.0, 0.0
+    """The loss from stalls above the `border`. The last level is only reached, not visited.
+
+    Each load is read at the lowest visited level that has at least its m users: the PLR is the
+    chance of a stall there, times the mean large stall among its frames' first m users, over m.
+    """
+    m = np.array(users)
+    loss = np.zeros(len(users))
+    grain = np.zeros(len(users))
+    parents = None
+    chance = 1.0  # of a large stall at this level; 1 at the first, whose frames are fresh
+    packets_lost = 0.0  # in a mean frame of the next level, and so at most that below it
     for level, following in pairwise(levels):
-        here = (following.users < wanted) & (wanted <= level.users)
-        marks = sorted({following.users, *wanted[here].tolist(), level.users})
+        here = (following.users < m) & (m <= level.users)
+        marks = sorted({following.users, *m[here].tolist(), level.users})
         visit = _visit(pool, level, parents, chains, marks, border)
         large = _large(visit.lost, border)
-        loss[here] = (
-            chance * large.mean(axis=0)[np.searchsorted(marks, wanted[here])] / wanted[here]
-        )
-        grain[wanted <= level.users] = chance / len(large)
-        packets = chance * large[:, 0].mean()  # lost at the next level, and so at most below it
-        chance *= np.mean(large[:, 0] > 0)
-        if not chance:
+        mean_stall = large.mean(axis=0)[np.searchsorted(marks, m[here])]
+        loss[here] = chance * mean_stall / m[here]
+        grain[m <= level.users] = chance / len(large)
+
+        next_stall = large[:, 0]
+        survives = next_stall > 0
+        packets_lost = chance * next_stall.mean()
+        chance *= survives.mean()
+        if chance == 0:
             break
-        parents = visit.names[large[:, 0] > 0, : following.users]
-    possible = wanted > border
-    unreached = possible & (wanted <= levels[-1].users)
-    return Run(loss, np.where(possible, grain, 0), np.where(unreached, packets / wanted, 0))
+        parents = visit.names[survives, : following.users]
+
+    can_stall = m > border
+    unreached = can_stall & (m <= levels[-1].users)
+    beyond = np.where(unreached, packets_lost / m, 0)
+    return Run(loss, np.where(can_stall, grain, 0), beyond)

@@ -10,6 +10,8 @@ from scipy.special import gammaincinv, ndtr, stdtrit
 from irsa.model.checks import Floats
 
 RESOLVED = 1e-12  # a loss below this is only bounded
+TAIL = 0.025  # on each side of a 95% interval
+MINOR = 1 / 4  # of the width that is allowed: a part of the interval below that is left as it is
 
 
 class Part(IntEnum):
@@ -34,10 +36,12 @@ class Run(NamedTuple):
 class Tally:
     """The runs for one part of the loss, at one load."""
 
-    runs: list[list[float]] = field(default_factory=list)
+    runs: list[list[float]] = field(default_factory=list)  # each has the fields of a Run
 
     def _column(self, name: str) -> Floats:
-        return np.array(self.runs or np.zeros((2, 3)))[:, Run._fields.index(name)]
+        if not self.runs:
+            return np.zeros(2)  # two, so that the variance is 0 and not undefined
+        return np.array(self.runs)[:, Run._fields.index(name)]
 
     @property
     def mean(self) -> float:
@@ -55,13 +59,16 @@ class Tally:
     def imagined(self) -> float:
         """What one more event would add: another frame, or another run like the highest."""
         losses = self._column("loss")
-        return float(max(self._column("grain").mean(), losses.max() - self.mean) / len(losses))
+        another_frame = self._column("grain").mean()
+        another_run = losses.max() - self.mean
+        return float(max(another_frame, another_run) / len(losses))
 
     @property
     def beyond(self) -> float:
         """The allowance for what was not reached, with two standard errors of its own."""
         found = self._column("beyond")
-        return float(found.mean() + 2 * found.std(ddof=1) / np.sqrt(len(found)))
+        standard_error = found.std(ddof=1) / np.sqrt(len(found))
+        return float(found.mean() + 2 * standard_error)
 
 
 def interval(*parts: Tally) -> tuple[float, float]:
@@ -70,58 +77,84 @@ def interval(*parts: Tally) -> tuple[float, float]:
     Runs are skewed, so the limits are quantiles of a gamma law, and the upper one imagines one more
     event, as Fay and Feuer (1997) do for weighted counts.
     """
-    mean, variance = sum(part.mean for part in parts), sum(part.variance for part in parts)
-    if not variance:
+    mean = sum(part.mean for part in parts)
+    variance = sum(part.variance for part in parts)
+    if variance == 0:
         return mean, mean
-    # Student's allowance for few runs, by Welch's rule.
-    freedom = 1 / sum(
-        (part.variance / variance) ** 2 / max(len(part.runs) - 1, 1) for part in parts
-    )
-    tail = float(ndtr(stdtrit(freedom, 0.025)))
+    # Student's allowance for few runs: the normal tail that lies beyond the t quantile.
+    t_quantile = stdtrit(_degrees_of_freedom(parts, variance), TAIL)
+    tail = float(ndtr(t_quantile))
     imagined = max(part.imagined for part in parts)
     low = _gamma_quantile(mean, variance, tail) if mean else 0.0
-    return low, min(_gamma_quantile(mean + imagined, variance, 1 - tail), 1.0)
+    high = _gamma_quantile(mean + imagined, variance, 1 - tail)
+    return low, min(high, 1.0)
+
+
+def _degrees_of_freedom(parts: tuple[Tally, ...], variance: float) -> float:
+    """Those of a sum with this variance, by the Welch–Satterthwaite rule."""
+    terms = []
+    for part in parts:
+        freedom = max(len(part.runs) - 1, 1)
+        terms.append((part.variance / variance) ** 2 / freedom)
+    return 1 / sum(terms)
 
 
 def _gamma_quantile(mean: float, variance: float, level: float) -> float:
     scale = variance / mean
-    return float(gammaincinv(mean / scale, level) * scale)
+    shape = mean / scale
+    return float(gammaincinv(shape, level) * scale)
+
+
+def _no_runs() -> dict[Part, Tally]:
+    return {part: Tally() for part in Part}
 
 
 @dataclass
 class Point:
     """All the runs at one load."""
 
-    tallies: dict[Part, Tally] = field(default_factory=lambda: {part: Tally() for part in Part})
+    tallies: dict[Part, Tally] = field(default_factory=_no_runs)
 
     @property
     def large(self) -> Part:
         """What measures the large stalls. Each way can only miss some, so more is right."""
         split = self.tallies[Part.SPLITTING]
-        found_more = interval(self.tallies[Part.HEAVY])[0] > split.mean + split.beyond
-        return Part.HEAVY if found_more else Part.SPLITTING
+        heavy_low, _ = interval(self.tallies[Part.HEAVY])
+        if heavy_low > split.mean + split.beyond:
+            return Part.HEAVY
+        return Part.SPLITTING
 
     def row(self) -> dict[str, float]:
         """The columns of `rare_plr`."""
-        floor, waterfall = self.tallies[Part.FLOOR], self.tallies[self.large]
+        floor = self.tallies[Part.FLOOR]
+        waterfall = self.tallies[self.large]
         low, high = interval(floor, waterfall)
-        high += waterfall.beyond + max(floor.beyond - waterfall.mean, 0)
+        # The floor's allowance is for large stalls, so it counts only as far as none were found.
+        missed_above_border = max(floor.beyond - waterfall.mean, 0)
+        high += waterfall.beyond + missed_above_border
         if self.large == Part.HEAVY:  # the two may have met different stalls
             high += self.tallies[Part.SPLITTING].mean
         plr = min(floor.mean + waterfall.mean, 1.0)
-        limits = {"plr_low": min(low, plr), "plr_high": min(high, 1.0)}
-        return {"plr": plr} | limits | {"floor": floor.mean, "waterfall": waterfall.mean}
+        return {
+            "plr": plr,
+            "plr_low": min(low, plr),
+            "plr_high": min(high, 1.0),
+            "floor": floor.mean,
+            "waterfall": waterfall.mean,
+        }
 
     def need(self, precision: float) -> Part | None:
         """The part that needs more runs, or a deeper PILOT; None if nothing would help."""
         row = self.row()
+        width = row["plr_high"] - row["plr_low"]
         allowed = 2 * precision * row["plr"]
-        if row["plr_high"] - row["plr_low"] <= allowed or row["plr_high"] < RESOLVED:
+        if width <= allowed or row["plr_high"] < RESOLVED:
             return None
-        floor, waterfall = self.tallies[Part.FLOOR], self.tallies[self.large]
-        if waterfall.beyond > allowed / 4:
+        floor = self.tallies[Part.FLOOR]
+        waterfall = self.tallies[self.large]
+        if waterfall.beyond > MINOR * allowed:
             return Part.PILOT
         low, high = interval(floor, waterfall)
-        if high - low < allowed / 4:  # the rest is allowances, which more runs do not shrink
+        if high - low < MINOR * allowed:  # the rest is allowances, which more runs do not shrink
             return None
         return Part.FLOOR if floor.variance > waterfall.variance else self.large
