@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import time
 from typing import Any
 
@@ -14,13 +15,14 @@ from irsa.simulation.job import Job
 
 FORMAT = "irsa checkpoint"
 VERSIONS = (1, 2, 3)
-SCHEME_VERSION = 3
-MAX_BYTES = 10**7
-SECONDS_BETWEEN_SAVES = 0.5
+SCHEME_VERSION = 3  # the first to hold a scheme's fingerprint in three parts
+MAX_BYTES = 10**7  # so that a wrong path cannot fill the memory
+SECONDS_BETWEEN_SAVES = 0.5  # batches can end far more often, and each save rewrites the file
 
 
 def _checksum(content: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+    text = json.dumps(content, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 class Checkpoint:
@@ -29,11 +31,14 @@ class Checkpoint:
     def __init__(
         self, path: files.PathLike, parameters: dict[str, Any], job: Job, users: list[int]
     ) -> None:
-        self.path, self.job, self.users = files.as_path("checkpoint", path), job, users
-        self.parameters = parameters | {"loads": [m / job.settings.slots for m in users]}
-        self.place = fingerprint(job, users) if isinstance(job.dist, Scheme) else None
+        self.path = files.as_path("checkpoint", path)
+        self.job = job
+        self.users = users
+        loads = [m / job.settings.slots for m in users]
+        self.parameters = parameters | {"loads": loads}
+        self.fingerprint = fingerprint(job, users) if isinstance(job.dist, Scheme) else None
         self._saved: ByUsers | None = None
-        self._saved_at = -float("inf")
+        self._saved_at = -math.inf
 
     def _refusal(self, reason: str) -> ValueError:
         return ValueError(f"checkpoint {self.path} {reason}. It was left untouched")
@@ -42,10 +47,25 @@ class Checkpoint:
         """The saved counts, or None if there is no file yet."""
         if not self.path.exists():
             return None
+        content = self._read()
+        stored_fingerprint = content["parameters"].pop("place", None)
+        self._check_parameters(content["parameters"])
+        if self.fingerprint:
+            self._check_fingerprint(stored_fingerprint, self.fingerprint)
+        saved = [Counts(**counts) for counts in content["counts"]]
+        done = max(counts.frames for counts in saved)
+        if done > frames:
+            raise self._refusal(f"holds more than frames={frames}; ask for {done} or more")
+        self._saved = dict(zip(self.users, saved, strict=True))
+        return self._saved
+
+    def _read(self) -> dict[str, Any]:
+        """The file's content, if it is whole and of a known version."""
         damaged = self._refusal("is damaged, or is no checkpoint; delete it or give another path")
         try:
             content = json.loads(files.read_text(self.path, limit=MAX_BYTES))
-            checksum, version = content.pop("sha256"), content["version"]
+            checksum = content.pop("sha256")
+            version = content["version"]
             intact = content["format"] == FORMAT and checksum == _checksum(content)
         except files.TooLargeError:
             raise self._refusal(f"is too large; the limit is {MAX_BYTES} bytes") from None
@@ -57,38 +77,34 @@ class Checkpoint:
             )
         if not intact:
             raise damaged
-        place = content["parameters"].pop("place", None)
-        self._check_parameters(content["parameters"])
-        if self.place:
-            self._check_place(place, self.place)
-        saved = [Counts(**counts) for counts in content["counts"]]
-        if (done := max(counts.frames for counts in saved)) > frames:
-            raise self._refusal(f"holds more than frames={frames}; ask for {done} or more")
-        self._saved = dict(zip(self.users, saved, strict=True))
-        return self._saved
+        return content
 
     def _check_parameters(self, stored: dict[str, Any]) -> None:
         for name in stored | self.parameters:
-            theirs, ours = stored.get(name, usual(name)), self.parameters.get(name, usual(name))
+            theirs = stored.get(name, usual(name))
+            ours = self.parameters.get(name, usual(name))
             if theirs != ours:
                 raise self._refusal(
                     f"was made with {name}={checks.shown(theirs)}, not {checks.shown(ours)}; "
                     "repeat its parameters or give another path"
                 )
 
-    def _check_place(self, theirs: Any, ours: dict[str, Any]) -> None:
-        other = "was made with another place function{}; restore that one or give another path"
-        if isinstance(theirs, str):
+    def _check_fingerprint(self, theirs: Any, ours: dict[str, Any]) -> None:
+        def another_function(detail: str) -> ValueError:
+            advice = "restore that one or give another path"
+            return self._refusal(f"was made with another place function{detail}; {advice}")
+
+        if isinstance(theirs, str):  # a file of version 2
             if theirs != version_2_hash(self.job, self.users):
-                raise self._refusal(other.format(", or another NumPy"))
+                raise another_function(", or another NumPy")
             return
         for name, value in ours["numbers"].items():
-            if theirs["numbers"].get(name, value) != value:
-                raise self._refusal(other.format(f" ({name} has changed)"))
+            if name in theirs["numbers"] and theirs["numbers"][name] != value:
+                raise another_function(f" ({name} has changed)")
         same_numpy = theirs["numpy"] == ours["numpy"]
         if theirs["frames"] != ours["frames"]:
-            cause = "" if same_numpy else f", or NumPy {theirs['numpy']} drew other numbers"
-            raise self._refusal(other.format(cause))
+            detail = "" if same_numpy else f", or NumPy {theirs['numpy']} drew other numbers"
+            raise another_function(detail)
         if not same_numpy:
             checks.warn(
                 f"checkpoint {self.path} was made with NumPy {theirs['numpy']}, and this is "
@@ -98,14 +114,21 @@ class Checkpoint:
     def save(self, counts: ByUsers, *, now: bool = False) -> None:
         """Write the counts if they are new and, unless `now`, a save is due."""
         due = now or time.monotonic() - self._saved_at >= SECONDS_BETWEEN_SAVES
-        if due and counts != self._saved:
-            place = {"place": self.place} if self.place else {}
-            content = {
-                "format": FORMAT,
-                # It stands for the random streams too.
-                "version": SCHEME_VERSION if place else version_for(self.parameters),
-                "parameters": self.parameters | place,
-                "counts": [load._asdict() for load in counts.values()],
-            }
-            files.write(self.path, json.dumps(content | {"sha256": _checksum(content)}) + "\n")
-            self._saved, self._saved_at = counts, time.monotonic()
+        if not due or counts == self._saved:
+            return
+        if self.fingerprint:
+            version = SCHEME_VERSION
+            parameters = self.parameters | {"place": self.fingerprint}
+        else:
+            version = version_for(self.parameters)
+            parameters = self.parameters
+        content = {
+            "format": FORMAT,
+            "version": version,  # it stands for the random streams too
+            "parameters": parameters,
+            "counts": [load._asdict() for load in counts.values()],
+        }
+        content["sha256"] = _checksum(content)
+        files.write(self.path, json.dumps(content) + "\n")
+        self._saved = counts
+        self._saved_at = time.monotonic()

@@ -16,10 +16,32 @@ from irsa.model.settings import Settings
 from irsa.model.tables import split_cells
 
 VERSIONS = (1, 2)
-_REAL, _WHOLE = Parameter(0.0, "", limits=(0, 1)), Parameter(0, "", limits=(0, 1), whole=True)
-POINTS = dict.fromkeys(["load", "plr", "plr_low", "plr_high"], _REAL)
-POINTS |= dict.fromkeys(["frames", "lost", "converged"], _WHOLE)
-COLUMNS = (*list(POINTS)[:4], "throughput", "throughput_low", "throughput_high", *list(POINTS)[4:])
+MAX_BYTES = 500 * files.MAX_BYTES  # every row repeats the parameters, which may be long
+
+# A column is read by its kind alone: any `limits` mark a number, and are not enforced.
+_REAL = Parameter(0.0, "", limits=(0, 1))
+_WHOLE = Parameter(0, "", limits=(0, 1), whole=True)
+POINTS = {  # the columns that differ from row to row, and are read back
+    "load": _REAL,
+    "plr": _REAL,
+    "plr_low": _REAL,
+    "plr_high": _REAL,
+    "frames": _WHOLE,
+    "lost": _WHOLE,
+    "converged": _WHOLE,
+}
+COLUMNS = (  # those that are written: the points, and the throughput that follows from them
+    "load",
+    "plr",
+    "plr_low",
+    "plr_high",
+    "throughput",
+    "throughput_low",
+    "throughput_high",
+    "frames",
+    "lost",
+    "converged",
+)
 PARAMETERS = {
     "distribution": Parameter("", ""),
     "channel": Parameter("", "", choices=tuple(channels.KINDS)),
@@ -29,13 +51,18 @@ PARAMETERS = {
     "precision": _REAL,
     "max_frames": _WHOLE,
 }
-_FIRST = [name for name, each in PARAMETERS.items() if each.version == 1]
-Content = tuple[dict[str, NDArray[Any]], dict[str, Any]]
+_IN_EVERY_FILE = [name for name, each in PARAMETERS.items() if each.version == 1]
+
+Row = Mapping[str, str]  # the text of each cell, by its column
+Rows = Mapping[str, Row]  # by where each stands, for messages
+Content = tuple[dict[str, NDArray[Any]], dict[str, Any]]  # a curve's points and its parameters
 
 
 def usual(name: str) -> Any:
     """The value of a parameter that a file leaves out."""
-    return PARAMETERS[name].default if name in PARAMETERS and name not in _FIRST else None
+    if name in PARAMETERS and name not in _IN_EVERY_FILE:
+        return PARAMETERS[name].default
+    return None
 
 
 def version_for(values: Mapping[str, Any]) -> int:
@@ -45,94 +72,147 @@ def version_for(values: Mapping[str, Any]) -> int:
 
 def cells(values: Mapping[str, Any]) -> dict[str, Any]:
     """Parameters as a row holds them. Unlike empty cells, nan and inf are numbers to any reader."""
-    nothing = {"max_iterations": math.inf}
-    given = (name for name in PARAMETERS if name in values)
-    return {n: nothing.get(n, math.nan) if values[n] is None else values[n] for n in given}
+    row = {name: values[name] for name in PARAMETERS if name in values}
+    for name, value in row.items():
+        if value is None:
+            row[name] = math.inf if name == "max_iterations" else math.nan
+    return row
 
 
 def to_text(columns: Mapping[str, NDArray[Any]], values: Mapping[str, Any]) -> str:
-    """The file's content."""
-    same = cells(values) | {"distribution": files.as_cell(values["distribution"])}
+    """The content of the file with these columns of points and these parameters."""
+    repeated = cells(values)
+    repeated["distribution"] = files.as_cell(values["distribution"])
+    repeated["format_version"] = version_for(values)
+    numbers = [(column + 0).tolist() for column in columns.values()]  # + 0 writes True as 1
+
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*columns, *same, "format_version"])
-    for point in zip(*((column + 0).tolist() for column in columns.values()), strict=True):
-        writer.writerow([*point, *same.values(), version_for(values)])
+    writer.writerow([*columns, *repeated])
+    for point in zip(*numbers, strict=True):
+        writer.writerow([*point, *repeated.values()])
     return text.getvalue()
 
 
 def read(path: files.PathLike) -> Content:
     """The points and the parameters of a file."""
-    lines = files.read_text(path, limit=500 * files.MAX_BYTES).split("\n")
-    start = next((i for i, line in enumerate(lines) if "plr_low" in line.lower()), 0)
-    delimiter = max(",;\t|", key=lines[start].count)
-    names = [name.lower() for name in split_cells(lines[start], delimiter)]
+    lines = files.read_text(path, limit=MAX_BYTES).split("\n")
+    header = _find_header(lines)
+    delimiter = max(",;\t|", key=lines[header].count)
+    names = [name.lower() for name in split_cells(lines[header], delimiter)]
     _check_columns(path, names, "format_version")
+
     rows = {}
-    for number, line in enumerate(lines[start + 1 :], start + 2):
-        if any(found := split_cells(line, delimiter)):
-            row = dict(zip(names, found + [""] * len(names), strict=False))
-            if notation.parse_number(row["format_version"]) not in VERSIONS:
-                raise ValueError(
-                    f"{path}, line {number} is cut short or has format_version "
-                    f"{row['format_version']!r}; this irsa reads 1 to {VERSIONS[-1]}"
-                )
-            if row.get("segments"):  # a scheme's name is the user's own text
-                name = split_cells(line, delimiter, False)[: names.index("distribution") + 1][-1]
-                row["distribution"] = files.from_cell(name)
-            rows[f"{path}, line {number}"] = row
+    for index in range(header + 1, len(lines)):
+        where = f"{path}, line {index + 1}"
+        texts = split_cells(lines[index], delimiter)
+        if not any(texts):
+            continue
+        texts += [""] * (len(names) - len(texts))
+        row = dict(zip(names, texts, strict=False))
+        _check_version(where, row["format_version"])
+        if row.get("segments"):  # a scheme's name is the user's own text, so it is not tidied
+            verbatim = split_cells(lines[index], delimiter, False)
+            column = min(names.index("distribution"), len(verbatim) - 1)
+            row["distribution"] = files.from_cell(verbatim[column])
+        rows[where] = row
     return _content(path, rows)
 
 
 def from_records(records: Sequence[Mapping[Any, Any]]) -> Content:
     """The points and the parameters of a table's rows."""
-    _check_columns("the table", records[0] if records else [*POINTS, *_FIRST])
-    rows = {f"row {n}": {k: str(v) for k, v in row.items()} for n, row in enumerate(records)}
+    if records:
+        _check_columns("the table", records[0])
+    rows = {}
+    for number, record in enumerate(records):
+        rows[f"row {number}"] = {name: str(value) for name, value in record.items()}
     return _content("the table", rows)
 
 
+def _find_header(lines: list[str]) -> int:
+    """The index of the line that names the columns. A title may stand above it."""
+    for index, line in enumerate(lines):
+        if "plr_low" in line.lower():
+            return index
+    return 0
+
+
 def _check_columns(source: Any, names: Any, *more: str) -> None:
-    for name in (*POINTS, *_FIRST, *more):
+    for name in (*POINTS, *_IN_EVERY_FILE, *more):
         if name not in names:
             raise ValueError(f"{source} has no column {name}; give what a Curve wrote")
 
 
-def _content(source: Any, rows: Mapping[str, Mapping[str, str]]) -> Content:
+def _check_version(where: str, text: str) -> None:
+    # The version is the last cell, so a line that is cut short lacks it.
+    if notation.parse_number(text) not in VERSIONS:
+        raise ValueError(
+            f"{where} is cut short or has format_version {text!r}; "
+            f"this irsa reads 1 to {VERSIONS[-1]}"
+        )
+
+
+def _content(source: Any, rows: Rows) -> Content:
     if not rows:
         raise ValueError(f"{source} has no rows; give what a Curve wrote")
-    first, values = next(iter(rows.values())), {}
-    for name in (name for name in PARAMETERS if name in first):
-        spellings = {row[name]: where for where, row in reversed(list(rows.items()))}
-        found = {_cell(where, name, text) for text, where in spellings.items()}
-        if len(found) > 1:
-            raise ValueError(f"{source} has several values of {name}; give one curve at a time")
-        value = found.pop()
-        if name in _FIRST or value not in (None, usual(name)):
-            values[name] = value
-    if values.get("segments"):
-        values["distribution"] = first["distribution"]
-    points = {n: np.array([_cell(where, n, row[n]) for where, row in rows.items()]) for n in POINTS}
-    return points | {"converged": points["converged"] > 0}, _completed(source, values, first)
+    first_row = next(iter(rows.values()))
+    values = {}
+    for name in PARAMETERS:
+        if name in first_row:
+            value = _common_value(source, rows, name)
+            if name in _IN_EVERY_FILE or value not in (None, usual(name)):
+                values[name] = value
+    if values.get("segments"):  # a scheme may be named "inf", which is then no missing value
+        values["distribution"] = first_row["distribution"]
 
+    points = {}
+    for name in POINTS:
+        column = [_parse_cell(where, name, row[name]) for where, row in rows.items()]
+        points[name] = np.array(column)
+    points["converged"] = points["converged"] > 0
 
-def _completed(source: Any, values: dict[str, Any], row: Mapping[str, str]) -> dict[str, Any]:
-    """Name what is missing. The kind of channel follows from the other columns."""
     if values["channel"] is None:
-        if (values["capacity"] is None) == (values["snr_db"] is None):
-            raise ValueError(f"{source} has no value for channel; fill in capture or collision")
-        values["channel"] = "capture" if values["capacity"] is None else "collision"
-        checks.warn(f"{source} has no value for channel; its other columns say {values['channel']}")
-    needed = ["distribution", *parameters.declared(channels.KINDS[values["channel"]])]
-    needed += ["slots", "arrivals", "seed", "max_frames"]
-    replaced = {"capture_db"} if "error_curve" in values else set()
-    empty = [name for name in needed if values.get(name, "") is None and name not in replaced]
-    empty += ["max_iterations (read as no cap)"] * (not row["max_iterations"])
+        values["channel"] = _infer_channel(source, values)
+    _warn_of_empty_columns(source, values, first_row)
+    return points, values
+
+
+def _common_value(source: Any, rows: Rows, name: str) -> Any:
+    """The value of a parameter, on which the rows must agree, however they spell it."""
+    first_seen = {}
+    for where in reversed(list(rows)):
+        first_seen[rows[where][name]] = where
+    found = {_parse_cell(where, name, text) for text, where in first_seen.items()}
+    if len(found) > 1:
+        raise ValueError(f"{source} has several values of {name}; give one curve at a time")
+    return found.pop()
+
+
+def _infer_channel(source: Any, values: Mapping[str, Any]) -> str:
+    """The kind of channel, from the columns that only one kind fills."""
+    has_capacity = values["capacity"] is not None
+    has_snr = values["snr_db"] is not None
+    if has_capacity == has_snr:
+        raise ValueError(f"{source} has no value for channel; fill in capture or collision")
+    kind = "collision" if has_capacity else "capture"
+    checks.warn(f"{source} has no value for channel; its other columns say {kind}")
+    return kind
+
+
+def _warn_of_empty_columns(source: Any, values: Mapping[str, Any], row: Row) -> None:
+    of_channel = parameters.declared(channels.KINDS[values["channel"]])
+    needed = ["distribution", *of_channel, "slots", "arrivals", "seed", "max_frames"]
+    if "error_curve" in values and "capture_db" in needed:  # the one replaces the other
+        needed.remove("capture_db")
+    empty = [name for name in needed if name in values and values[name] is None]
+    if not row["max_iterations"]:
+        empty.append("max_iterations (read as no cap)")
     if empty:
         checks.warn(f"{source} has no value for {', '.join(empty)}")
-    return values
 
 
-def _cell(where: str, name: str, text: str) -> Any:
+def _parse_cell(where: str, name: str, text: str) -> Any:
+    """The value in a cell of this column; None for a parameter that does not apply."""
     kind = POINTS.get(name) or PARAMETERS[name]
     if name in PARAMETERS and text.lower() in ("", "nan", "inf"):
         return None
@@ -141,11 +221,17 @@ def _cell(where: str, name: str, text: str) -> Any:
             return checks.choice(name, text.lower(), kind.choices)
         if kind.limits is None:
             return text
-        number = {"true": "1", "false": "0"}.get(text.lower(), text.replace(",", "."))
-        if not kind.whole:
-            return checks.number(name, float(number), -1e300, 1e300)
-        if re.search(r"\.\d{3}$", number):  # 1.000 may be a thousand
-            raise ValueError
-        return checks.count(name, int(number) if number.isdigit() else float(number), 0, 2**64)
+        return _parse_number(name, text, kind.whole)
     except ValueError:
         raise ValueError(f"{where}: {name}={checks.shown(text)} is not a valid value") from None
+
+
+def _parse_number(name: str, text: str, whole: bool) -> float:
+    """A finite number, as a spreadsheet may write it: with a decimal comma, or as TRUE or FALSE."""
+    digits = {"true": "1", "false": "0"}.get(text.lower(), text.replace(",", "."))
+    if not whole:
+        return checks.number(name, float(digits), -1e300, 1e300)
+    if re.search(r"\.\d{3}$", digits):  # 1.000 may be a thousand
+        raise ValueError
+    number = int(digits) if digits.isdigit() else float(digits)  # a float would round a long seed
+    return checks.count(name, number, 0, 2**64)

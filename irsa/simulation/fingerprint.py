@@ -6,6 +6,7 @@ A slight change to a number may not show in a few frames, so it takes both. No c
 import dis
 import hashlib
 import inspect
+import math
 import numbers
 import sysconfig
 from collections.abc import Collection, Iterator, Mapping
@@ -21,9 +22,12 @@ from irsa.model.distribution import DegreeDistribution
 from irsa.model.scheme import Scheme
 from irsa.simulation.job import Job
 
-FRAMES = 24
+# Stored checkpoints depend on these numbers, and on the names and the order of the search below.
+FRAMES = 24  # hashed at least, shared among the loads
+HASH_LENGTH = 16  # hexadecimal digits: enough to tell an accidental change
 DEPTH = 6  # steps from `place` to a number, through functions, containers and attributes
-MAX_PARTS = 100  # of one container
+MAX_PARTS = 100  # of one container, so that a large one does not delay the run
+VERSION_2_DEPTH = 3  # as DEPTH, in checkpoints of version 2
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib"))
 Named = Iterator[tuple[str, Any]]
 
@@ -41,22 +45,30 @@ def fingerprint(job: Job, users: list[int]) -> dict[str, Any]:
 
 def _frames_hash(job: Job, users: list[int], prefix: bytes) -> str:
     digest = hashlib.sha256(prefix)
-    for each in users:
-        for frame in range(-(-FRAMES // len(users))):
-            user, slot, gain = job.place(frame, each)
+    frames_per_load = math.ceil(FRAMES / len(users))
+    for m in users:
+        for frame in range(frames_per_load):
+            user, slot, gain = job.place(frame, m)
             digest.update(user.tobytes() + slot.tobytes() + np.float32(gain).tobytes())
-    return digest.hexdigest()[:16]
+    return digest.hexdigest()[:HASH_LENGTH]
 
 
 def _numbers(name: str, thing: Any, words: Collection[str], depth: int) -> Named:
-    """The hash of each number or array within `thing`, by the name that leads to it."""
-    if (values := _as_array(thing)) is not None:
-        yield name, hashlib.sha256(values.tobytes()).hexdigest()[:16]
+    """The hash of each number or array within `thing`, by the name that leads to it.
+
+    `words` are the attributes and the keys that the code on the way here may look up. Only those
+    attributes are followed, so the search stays out of what `place` never reads.
+    """
+    values = _as_array(thing)
+    if values is not None:
+        digest = hashlib.sha256(values.tobytes())
+        yield name, digest.hexdigest()[:HASH_LENGTH]
         return
-    if not depth:
+    if depth == 0:
         return
     if _is_users_function(thing):
-        words, parts = _words(thing.__code__), _parts_of_function(name, thing)
+        words = _words(thing.__code__)
+        parts = _parts_of_function(name, thing)
     else:
         words = {*words, *_words_of_callable(thing)}
         parts = _parts(name, thing, words)
@@ -72,17 +84,20 @@ def _as_array(thing: Any) -> Any:
     if is_table or isinstance(thing, numbers.Real | list | tuple | np.ndarray):
         with suppress(ValueError, TypeError):
             values = np.asarray(thing)
-            return values.astype(float) if values.dtype.kind in "biuf" else None
+            if values.dtype.kind in "biuf":  # truth values, integers or floats
+                return values.astype(float)
     return None
 
 
 def _is_users_function(thing: Any) -> bool:
+    """Whether it is a Python function from neither irsa nor an installed library."""
     if not inspect.isfunction(thing) or str(thing.__module__).startswith("irsa."):
         return False
     return not thing.__code__.co_filename.startswith(_LIBRARIES)
 
 
 def _with_inner(code: CodeType) -> Iterator[CodeType]:
+    """The code, and that of each function or comprehension nested in it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -91,52 +106,82 @@ def _with_inner(code: CodeType) -> Iterator[CodeType]:
 
 def _words(code: CodeType) -> set[str]:
     """The attributes and the keys that a function may look up."""
-    found = (word for each in _with_inner(code) for word in (*each.co_names, *each.co_consts))
-    return {word for word in found if isinstance(word, str)}
+    words: set[str] = set()
+    for each in _with_inner(code):
+        words.update(each.co_names)
+        words.update(value for value in each.co_consts if isinstance(value, str))
+    return words
 
 
 def _words_of_callable(thing: Any) -> set[str]:
     """Those of the function behind a partial, a method or an object that can be called."""
     if isinstance(thing, partial):
         function = thing.func
+    elif inspect.ismethod(thing):
+        function = thing.__func__
     else:
-        function = thing.__func__ if inspect.ismethod(thing) else type(thing).__call__
+        function = type(thing).__call__
     return _words(function.__code__) if _is_users_function(function) else set()
 
 
+def _written_floats(code: CodeType) -> list[float]:
+    """The floats that stand in a function's text, alone or in a tuple, in ascending order."""
+    floats: set[float] = set()
+    for each in _with_inner(code):
+        for constant in each.co_consts:
+            values = constant if isinstance(constant, tuple) else [constant]
+            floats.update(value for value in values if isinstance(value, float))
+    return sorted(floats)
+
+
+def _globals_read(code: CodeType) -> list[str]:
+    names = set()
+    for each in _with_inner(code):
+        for instruction in dis.get_instructions(each):
+            if instruction.opname == "LOAD_GLOBAL":
+                names.add(instruction.argval)
+    return sorted(names)
+
+
 def _parts_of_function(name: str, function: Any) -> Named:
-    codes = list(_with_inner(function.__code__))
-    written = [value for code in codes for value in code.co_consts]
-    written += [value for group in written if isinstance(group, tuple) for value in group]
-    yield f"a number written in {name}", sorted({v for v in written if isinstance(v, float)})
-    for parameter in inspect.signature(function, follow_wrapped=False).parameters.values():
+    """What a function can read: the floats in its text, its defaults, its closure and globals."""
+    code = function.__code__
+    yield f"a number written in {name}", _written_floats(code)
+    signature = inspect.signature(function, follow_wrapped=False)
+    for parameter in signature.parameters.values():
         if parameter.default is not parameter.empty:
             yield f"{name}.{parameter.name}", parameter.default
-    for variable, cell in zip(codes[0].co_freevars, function.__closure__ or (), strict=True):
+    cells = function.__closure__ or ()
+    for variable, cell in zip(code.co_freevars, cells, strict=True):
         with suppress(ValueError):  # not yet assigned
             yield f"{name}.{variable}", cell.cell_contents
-    steps = (step for code in codes for step in dis.get_instructions(code))
-    for variable in sorted({step.argval for step in steps if step.opname == "LOAD_GLOBAL"}):
+    for variable in _globals_read(code):
         yield variable, function.__globals__.get(variable)
 
 
 def _parts(name: str, thing: Any, words: Collection[str]) -> Named:
+    """What anything else holds: its items, or those of its attributes that are among `words`."""
     if isinstance(thing, partial):
-        yield from [(name, thing.func), (f"{name}.args", thing.args)]
-        yield from ((f"{name}.{key}", value) for key, value in thing.keywords.items())
+        yield name, thing.func
+        yield f"{name}.args", thing.args
+        for key, value in thing.keywords.items():
+            yield f"{name}.{key}", value
     elif inspect.ismethod(thing):
-        yield from [(name, thing.__func__), (f"{name}.self", thing.__self__)]
+        yield name, thing.__func__
+        yield f"{name}.self", thing.__self__
     elif isinstance(thing, Mapping):  # where the code names its keys, the others are not its own
-        keys = [key for key in thing if key in words] or list(thing)
-        yield from ((f"{name}[{key!r}]", thing[key]) for key in keys)
+        named_keys = [key for key in thing if key in words]
+        for key in named_keys or list(thing):
+            yield f"{name}[{key!r}]", thing[key]
     elif isinstance(thing, list | tuple):
-        yield from ((f"{name}[{index}]", item) for index, item in enumerate(thing))
+        for index, item in enumerate(thing):
+            yield f"{name}[{index}]", item
     elif hasattr(type(thing), "rvs"):  # a frozen SciPy distribution
         yield f"{name}.args", getattr(thing, "args", None)
         yield f"{name}.kwds", getattr(thing, "kwds", None)
     elif not isinstance(thing, np.ndarray) and thing is not np:
         for word in sorted({*words, "__call__"}):
-            part = inspect.getattr_static(thing, word, None)
+            part = inspect.getattr_static(thing, word, None)  # runs no property
             if inspect.ismemberdescriptor(part):  # an attribute in __slots__
                 part = getattr(thing, word, None)
             if part is not None:
@@ -144,12 +189,13 @@ def _parts(name: str, thing: Any, words: Collection[str]) -> Named:
 
 
 def version_2_hash(job: Job, users: list[int]) -> str:
-    """The one hash that a checkpoint of version 2 holds."""
+    """The one hash that a checkpoint of version 2 holds: of the floats, and then of the frames."""
     assert isinstance(job.dist, Scheme)
-    return _frames_hash(job, users, repr(sorted(set(_version_2_floats(job.dist.place)))).encode())
+    floats = set(_version_2_floats(job.dist.place, VERSION_2_DEPTH))
+    return _frames_hash(job, users, repr(sorted(floats)).encode())
 
 
-def _version_2_floats(thing: Any, depth: int = 3) -> Iterator[float]:
+def _version_2_floats(thing: Any, depth: int) -> Iterator[float]:
     if isinstance(thing, float):
         yield float(thing)
     inside: list[Any] = []
@@ -159,10 +205,11 @@ def _version_2_floats(thing: Any, depth: int = 3) -> Iterator[float]:
         inside = list(thing.co_consts)
     elif isinstance(thing, partial):
         inside = [thing.func, *thing.args, *thing.keywords.values()]
-    elif hasattr(thing, "__code__") and not hasattr(thing, "__self__"):
-        inside = [thing.__code__, thing.__defaults__, *(thing.__kwdefaults__ or {}).values()]
+    elif hasattr(thing, "__code__") and not hasattr(thing, "__self__"):  # a function, not a method
+        inside = [thing.__code__, thing.__defaults__]
+        inside += (thing.__kwdefaults__ or {}).values()
         inside += [thing.__globals__.get(name) for name in thing.__code__.co_names]
         inside += [cell.cell_contents for cell in thing.__closure__ or ()]
-    if depth:
+    if depth > 0:
         for each in inside:
             yield from _version_2_floats(each, depth - 1)

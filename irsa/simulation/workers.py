@@ -22,9 +22,13 @@ from irsa.simulation.job import Job
 
 THREAD_BATCH = 2_000_000  # replicas: some tens of milliseconds
 EXECUTOR_BATCH = 10_000_000  # larger, to outweigh the trip over a network
-EXECUTOR_WORKERS = 16
+SMALLEST_BATCH = 1 / 16  # of a full one, so that handing it out stays a small part of its cost
+BATCHES_PER_WORKER = 2  # in flight: one that runs, and one that is ready to follow it
+EXECUTOR_WORKERS = 16  # a guess, as an executor does not tell its size
+SHORT_WAIT = 0.2  # seconds; on some systems Ctrl-C cannot break a wait, only follow it
+POLL = 0.01  # seconds between looks at a future that cannot be waited for
 SILENCE = 3.0  # seconds without a worker's answer, after which the wait is explained
-# Builtins alone, so that a worker without irsa can answer too.
+# Builtins alone, so that a worker without irsa can answer too. A ticket follows the #.
 _ASK_VERSION = (
     "__import__('importlib.util').util.find_spec('irsa') and "
     "getattr(__import__('irsa'), '__version__', None)  # "
@@ -33,7 +37,9 @@ _ASK_VERSION = (
 
 def cores() -> int:
     """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def check_workers(workers: int | None, default: int) -> int:
@@ -63,17 +69,23 @@ class Workers:
         progress: bool | None,
         warm_up: bool = True,
     ) -> None:
-        executor = _as_executor(executor)
-        self.job, self.executor, self.progress = job, executor, progress
+        self.job = job
+        self.executor = _as_executor(executor)
+        self.progress = progress
         self.warm_up = warm_up
-        # A scheme's Python holds the interpreter's lock, so more threads would only contend.
-        usual = EXECUTOR_WORKERS if executor else 1 if isinstance(job.dist, Scheme) else cores()
-        self.count = check_workers(workers, usual)
-        self.flying: deque[tuple[Any, Future[Any]]] = deque()
-        self.stop = np.zeros(1, bool)
-        self.pool: Executor | None = None
+        self.count = check_workers(workers, self._usual_count())
+        self.flying: deque[tuple[Any, Future[Any]]] = deque()  # tags and futures, oldest first
+        self.stop = np.zeros(1, bool)  # an array, so that a running kernel sees it change
+        self.pool: Executor | None = None  # started by the first batch
         # Dask names a task by its arguments, so one run could cancel the same batch of the next.
         self.tickets = (f"{uuid.uuid4().hex}-{number}" for number in itertools.count())
+
+    def _usual_count(self) -> int:
+        if self.executor:
+            return EXECUTOR_WORKERS
+        if isinstance(self.job.dist, Scheme):
+            return 1  # its Python holds the interpreter's lock, so more threads would only contend
+        return cores()
 
     def __enter__(self) -> Self:
         return self
@@ -87,36 +99,43 @@ class Workers:
     def cancel(self) -> None:
         """Drop the batches in flight."""
         while self.flying:
-            self.flying.pop()[1].cancel()
+            _, future = self.flying.pop()
+            future.cancel()
 
     @property
     def has_room(self) -> bool:
         """Whether another batch should be sent."""
-        return len(self.flying) < 2 * self.count
+        return len(self.flying) < BATCHES_PER_WORKER * self.count
 
     def size(self, users: list[int], remaining: int) -> int:
         """The frames of the next batch. They shrink towards the end, so all finish together."""
-        cost, budget = self.job.cost(users), EXECUTOR_BATCH if self.executor else THREAD_BATCH
-        return max(int(np.clip(remaining * cost / (2 * self.count), budget / 16, budget) / cost), 1)
+        frame_cost = self.job.cost(users)
+        full_batch = EXECUTOR_BATCH if self.executor else THREAD_BATCH
+        even_share = remaining * frame_cost / (BATCHES_PER_WORKER * self.count)
+        batch_cost = np.clip(even_share, SMALLEST_BATCH * full_batch, full_batch)
+        return max(int(batch_cost / frame_cost), 1)
 
     def submit(self, task: Callable[..., Any], frames: range, users: list[int], tag: Any) -> None:
         """Send `task(job, frames, users)`. Its result comes back with the `tag`."""
-        self.pool = self.pool or self._start(task, users)
+        if self.pool is None:
+            self.pool = self._start(task, users)
         if self.executor:
             remote = _Remote(task, next(self.tickets))
-            self.flying.append((tag, self.pool.submit(remote, self.job, frames, users)))
+            future = self.pool.submit(remote, self.job, frames, users)
         else:
-            self.flying.append((tag, self.pool.submit(task, self.job, frames, users, self.stop)))
+            future = self.pool.submit(task, self.job, frames, users, self.stop)
+        self.flying.append((tag, future))
 
     def collect(self) -> tuple[Any, Any]:
         """The tag and the result of the oldest batch."""
-        tag, future = self.flying[0]
-        while not future.done():  # in short waits, which Ctrl-C can break on every system
+        tag, future = self.flying[0]  # it stays in the queue, to be cancelled after Ctrl-C
+        while not future.done():
             if isinstance(future, Future):
-                wait([future], timeout=0.2)
+                wait([future], timeout=SHORT_WAIT)
             else:  # some libraries' futures only look like the standard ones
-                time.sleep(0.01)
-        return tag, self.flying.popleft()[1].result()
+                time.sleep(POLL)
+        self.flying.popleft()
+        return tag, future.result()
 
     def map(self, task: Callable[..., Any], frames: int, users: list[int]) -> Iterator[Any]:
         """The task's results over all the frames, in order, with a progress bar."""
@@ -124,20 +143,27 @@ class Workers:
         with progress_bar(self.progress, total=frames, unit=" frames") as bar:
             while self.flying or start < frames:
                 while start < frames and self.has_room:
-                    part = range(start, min(start + self.size(users, frames - start), frames))
-                    self.submit(task, part, users, len(part))
-                    start = part.stop
-                size, result = self.collect()
-                bar.update(size)
+                    size = self.size(users, frames - start)
+                    end = min(start + size, frames)
+                    self.submit(task, range(start, end), users, tag=end - start)
+                    start = end
+                frames_done, result = self.collect()
+                bar.update(frames_done)
                 yield result
 
     def _start(self, task: Callable[..., Any], users: list[int]) -> Executor:
         if self.executor:
-            _check_executor(self.executor, self.job, next(self.tickets))
+            # Say now what would otherwise be a worker's traceback, or a silent wait.
+            if isinstance(self.executor, ProcessPoolExecutor):
+                _check_picklable(self.job)
+            if type(self.executor).__module__.startswith("distributed"):
+                _check_cluster(self.executor, next(self.tickets))
             return self.executor
         if self.warm_up:  # compile here, where Ctrl-C can reach it, on the smallest frame
+            # A scheme may be written for its own loads only.
+            fewest = users[0] if isinstance(self.job.dist, Scheme) else 1
             with announcing_compilation(self.progress):
-                task(self.job, range(1), users[:1] if isinstance(self.job.dist, Scheme) else [1])
+                task(self.job, range(1), [fewest])
             batch.release()
         return ThreadPoolExecutor(self.count)
 
@@ -146,7 +172,8 @@ class _Remote:
     """A task with a name of its own, which leaves no memory behind on its worker."""
 
     def __init__(self, task: Callable[..., Any], ticket: str) -> None:
-        self.task, self.ticket = task, ticket
+        self.task = task
+        self.ticket = ticket
 
     def __call__(self, job: Job, frames: range, users: list[int]) -> Any:
         try:
@@ -155,28 +182,33 @@ class _Remote:
             batch.release()
 
 
-def _check_executor(executor: Executor, job: Job, ticket: str) -> None:
-    """Say now what would otherwise be a worker's traceback, or a silent wait."""
-    if isinstance(executor, ProcessPoolExecutor) and isinstance(job.dist, Scheme):
-        try:
-            pickle.dumps(job.dist)
-        except (pickle.PicklingError, AttributeError, TypeError):
-            raise ValueError(
-                f"scheme {job.dist.name!r} cannot be sent to another process; "
-                "define place with def, at the top of a module"
-            ) from None
-    if not type(executor).__module__.startswith("distributed"):
+def _check_picklable(job: Job) -> None:
+    if not isinstance(job.dist, Scheme):
         return
-    answer, began = executor.submit(eval, _ASK_VERSION + ticket, {}), time.monotonic()
     try:
-        while not wait([answer], timeout=0.2).done:
-            if time.monotonic() - began > SILENCE:
+        pickle.dumps(job.dist)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        raise ValueError(
+            f"scheme {job.dist.name!r} cannot be sent to another process; "
+            "define place with def, at the top of a module"
+        ) from None
+
+
+def _check_cluster(executor: Executor, ticket: str) -> None:
+    """Wait for a Dask worker to answer, and refuse one without this version of irsa."""
+    answer = executor.submit(eval, _ASK_VERSION + ticket, {})
+    began = time.monotonic()
+    has_warned = False
+    try:
+        while not wait([answer], timeout=SHORT_WAIT).done:
+            if not has_warned and time.monotonic() - began > SILENCE:
                 checks.warn("no worker of the cluster is free; waiting for one (Ctrl-C stops)")
-                began = float("inf")
+                has_warned = True
         theirs = answer.result()
     finally:
         answer.cancel()
-    if theirs != (ours := import_module("irsa").__version__):
+    ours = import_module("irsa").__version__
+    if theirs != ours:
         found = f"irsa {theirs}" if theirs else "no irsa"
         raise RuntimeError(f"the cluster's workers have {found}; install irsa {ours} on each")
 
