@@ -1,3 +1,5 @@
+import inspect
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -128,6 +130,22 @@ def test_readings_match_alohas_closed_form():
     assert peak.value == pytest.approx(0.99**99, abs=peak.high - peak.low)
     assert load.value == pytest.approx((1 + np.log(0.7) / np.log(0.99)) / 100, abs=0.005)
     assert peak.low < peak.value < peak.high and load.low < load.value < load.high
+
+
+def test_a_reading_is_its_value_as_a_float_and_three_numbers_as_a_sequence():
+    curve = simulate(irsa.DegreeDistribution({1: 1}), COLLISION, [0.2, 1, 2], 50, 200)
+    for reading in curve.peak(), curve.load_at(0.5):
+        value, low, high = reading
+        assert low < float(reading) == value == reading.value < high
+        assert np.array(reading).tolist() == [value, low, high]
+        assert np.array([reading, reading], dtype=float).shape == (2, 3)
+    assert np.isnan(float(curve.load_at(1e-3)))
+
+
+@pytest.mark.parametrize("public", [simulate, irsa.frame_losses, irsa.outcomes, irsa.rare_plr])
+def test_help_shows_type_aliases_by_name(public):
+    signature = str(inspect.signature(public))
+    assert "Channel" in signature and "numpy" not in signature and "irsa." not in signature
 
 
 def test_the_end_of_the_loads_is_never_a_reading():

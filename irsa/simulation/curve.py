@@ -1,5 +1,7 @@
 """The result of a simulation."""
 
+from __future__ import annotations
+
 import html
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,26 +14,57 @@ from irsa.model import channels, checks, files, settings
 from irsa.model.checks import Floats
 from irsa.simulation import curve_file, drawing, readings
 from irsa.simulation.counts import Counts
-from irsa.simulation.curve_file import POINTS
 from irsa.simulation.readings import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_SHOWN = {  # the columns of a printed curve, and their formats
+    "load": "g",
+    "plr": ".3e",
+    "plr_low": ".3e",
+    "plr_high": ".3e",
+    "throughput": ".4f",
+    "frames": "d",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Curve:
     """What `simulate` returns: arrays with one entry per load, in the order asked for.
 
+    It prints as a table. Two curves are equal if all their points and parameters are. Get one from
+    `simulate`, `read_csv` or `from_frame`, rather than from the constructor.
+
     Attributes:
-        load: the load G really offered, in packets per slot.
-        plr: the packet loss rate.
-        plr_low: the lower end of its 95% interval.
-        plr_high: the upper end.
+        load: the load G = m / n really offered, in packets per slot, with a whole number m of users
+            in n slots. With random arrivals m is their mean.
+        plr: the packet loss rate: packets lost over packets sent.
+        plr_low: the lower end of its 95% interval, which notebook 5 derives.
+        plr_high: the upper end. It is above 0 even if no packet was lost.
         frames: the frames simulated.
         lost: the packets lost in them.
         converged: whether the `precision` was reached; False if none was asked for.
-        parameters: the distribution, the channel and the settings, as plain values.
+        parameters: the distribution, the channel and the settings, as plain values by name.
+
+    See also:
+        `irsa.plot.plr` and `irsa.plot.throughput` draw it.
+
+    Example:
+        Slotted ALOHA peaks near 1/e, at a load of 1.
+
+        >>> import irsa
+        >>> aloha = irsa.DegreeDistribution({1: 1})
+        >>> curve = irsa.simulate(aloha, irsa.CollisionChannel(), [0.5, 1, 1.5], slots=100)
+        >>> curve.plr.round(1)
+        array([0.4, 0.6, 0.8])
+        >>> round(float(curve.peak()), 2)
+        0.37
+        >>> load, low, high = curve.load_at(0.5)
+        >>> 0.5 < low < load < high < 1
+        True
+        >>> irsa.Curve.from_frame(curve.to_frame()) == curve
+        True
     """
 
     load: Floats
@@ -47,50 +80,75 @@ class Curve:
     def _from_counts(
         cls, points: list[tuple[float, Counts, tuple[float, float]]], parameters: dict[str, Any]
     ) -> Self:
+        """The curve of these points, each a load with its counts and its interval."""
+        loads, counts, intervals = zip(*points, strict=True)
+        lows, highs = zip(*intervals, strict=True)
         precision = parameters["precision"]
-        rows = [
-            (load, c.plr, *interval, c.frames, c.lost, c.is_within(precision, interval))
-            for load, c, interval in points
-        ]
-        columns = dict(zip(POINTS, map(np.array, zip(*rows, strict=True)), strict=True))
-        return cls(**columns, parameters=parameters)
+        converged = [each.is_within(precision, interval) for _, each, interval in points]
+        return cls(
+            load=np.array(loads),
+            plr=np.array([each.plr for each in counts]),
+            plr_low=np.array(lows),
+            plr_high=np.array(highs),
+            frames=np.array([each.frames for each in counts]),
+            lost=np.array([each.lost for each in counts]),
+            converged=np.array(converged),
+            parameters=parameters,
+        )
 
     @property
     def throughput(self) -> Floats:
-        """T = G·(1 − PLR), in packets per slot."""
+        """The throughput T = G·(1 − PLR) at each load, in packets per slot."""
         return self.load * (1 - self.plr)
 
     @property
     def throughput_low(self) -> Floats:
-        """The lower end of the throughput's 95% interval."""
+        """The lower end of the throughput's 95% interval at each load, in packets per slot."""
         return self.load * (1 - self.plr_high)
 
     @property
     def throughput_high(self) -> Floats:
-        """The upper end of the throughput's 95% interval."""
+        """The upper end of the throughput's 95% interval at each load, in packets per slot."""
         return self.load * (1 - self.plr_low)
 
     @property
     def channel(self) -> channels.Channel:
-        """The channel on which it was simulated. A law of your own making cannot be rebuilt."""
+        """The channel on which it was simulated, rebuilt from `parameters`.
+
+        Raises:
+            ValueError: if it has a fading law of your own making, which cannot be rebuilt.
+        """
         return channels.from_values(self.parameters)
 
     @property
     def caption(self) -> str:
-        """The channel and the settings in words, but for the frame length."""
+        """The channel and the settings in words, for a figure. It leaves out the frame length."""
         return ", ".join([self.channel.caption, *settings.caption(self.parameters)])
 
     def peak(self) -> Reading:
-        """The highest throughput, in packets per slot, as `.value`, `.low` and `.high`.
+        """The highest throughput among the simulated loads, without interpolation.
 
-        If that is at the lowest or the highest load, the value is NaN and `.high` is infinite.
+        Returns:
+            The throughput in packets per slot, as a named tuple of its `value` and the `low` and
+            `high` ends of its 95% interval. `float()` of it is the value. If the highest throughput
+            is at the lowest or the highest load, the true peak may lie beyond: the value is then
+            NaN, and `high` is infinite.
         """
         return readings.peak_throughput(self)
 
     def load_at(self, target_plr: float) -> Reading:
-        """The load at which the PLR rises through a target, as `.value`, `.low` and `.high`.
+        """The load at which the PLR last rises through a target, interpolated in log PLR.
 
-        If the loads do not bracket it, the value is NaN, and the open end is 0 or infinite.
+        Args:
+            target_plr: the packet loss rate to meet, between 0 and 1.
+
+        Returns:
+            The load G in packets per slot, as a named tuple of its `value` and the loads `low` and
+            `high` at which the PLR's 95% band meets the target. `float()` of it is the value. If
+            the loads do not bracket it, the value is NaN, and the open end is 0 or infinite.
+
+        See also:
+            `threshold` gives this load for endless frames.
         """
         return readings.load_at(self, checks.target(target_plr))
 
@@ -100,23 +158,48 @@ class Curve:
     def _columns(self) -> dict[str, NDArray[Any]]:
         return {name: getattr(self, name) for name in curve_file.COLUMNS}
 
-    def to_frame(self) -> "pd.DataFrame":
-        """One row per load, with the columns of `to_csv`."""
+    def to_frame(self) -> pd.DataFrame:
+        """The curve as a table, which `from_frame` turns back.
+
+        Returns:
+            A DataFrame with a row for each load, and the columns of `to_csv` but for its
+            `format_version`.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._columns() | curve_file.cells(self.parameters))
 
     @classmethod
-    def from_frame(cls, rows: "pd.DataFrame") -> Self:
-        """The curve whose rows these are, as `to_frame` or the study's data files give them."""
-        most = max(rows.get("frames", []), default=0)
-        usual = {"converged": False, "precision": np.nan, "max_frames": most}
-        whole = rows.assign(**{k: v for k, v in usual.items() if k not in rows})
-        points, parameters = curve_file.from_records(whole.to_dict("records"))
+    def from_frame(cls, rows: pd.DataFrame) -> Self:
+        """Rebuild a curve from a table.
+
+        Args:
+            rows: the rows of one curve, as `to_frame` or the study's data files give them. Columns
+                of your own are ignored.
+
+        Returns:
+            The curve, with its loads in the order of the rows.
+
+        Raises:
+            ValueError: if a column is missing, or the rows differ in a parameter.
+        """
+        most_frames = max(rows.get("frames", []), default=0)
+        optional = {"converged": False, "precision": np.nan, "max_frames": most_frames}
+        missing = {name: value for name, value in optional.items() if name not in rows}
+        records = rows.assign(**missing).to_dict("records")
+        points, parameters = curve_file.from_records(records)
         return cls(**points, parameters=parameters)
 
     def to_csv(self, path: files.PathLike | None = None) -> str:
-        """One row per load, with every parameter. Writes it to `path`, if given, and returns it."""
+        """The curve as CSV, which `read_csv` reads back.
+
+        Args:
+            path: a file to write, or to replace; None writes nothing.
+
+        Returns:
+            The text: a header, and a row for each load with the point, every parameter and the
+            `format_version`.
+        """
         text = curve_file.to_text(self._columns(), self.parameters)
         if path is not None:
             files.write(path, text)
@@ -124,36 +207,71 @@ class Curve:
 
     @classmethod
     def read_csv(cls, path: files.PathLike) -> Self:
-        """Read a file that `to_csv` wrote, also after a spreadsheet has saved it again."""
+        """Read a curve from a file.
+
+        Args:
+            path: a file that `to_csv` wrote. A spreadsheet may have saved it again since.
+
+        Returns:
+            The curve, with the intervals that it was saved with.
+
+        Raises:
+            ValueError: if the file is damaged, holds several curves or has a newer format.
+
+        Warns:
+            UserWarning: if the column of a needed parameter has been emptied.
+        """
         points, parameters = curve_file.read(path)
         return cls(**points, parameters=parameters)
 
     def plot(self, ax: Any = None, quantity: str = "plr", **style: Any) -> Any:
-        """Draw "plr" or "throughput" with its interval on Matplotlib axes, and return them.
+        """Draw the curve against the load, with its 95% interval as a band.
 
-        `style` goes to `ax.plot`. A load without a loss shows as a triangle at its upper limit.
+        The PLR has a log axis, where a load without a loss shows as a triangle at its upper limit.
+
+        Args:
+            ax: the Matplotlib axes; None for the current ones.
+            quantity: "plr" or "throughput".
+            **style: keywords for `ax.plot`, such as `label` and `color`.
+
+        Returns:
+            The axes.
         """
         checks.choice("quantity", quantity, ("plr", "throughput"))
         return drawing.draw(self, ax, quantity, **style)
 
-    def _table(self) -> tuple[str, list[list[str]]]:
-        formats = {"load": "g", "plr": ".3e", "plr_low": ".3e", "plr_high": ".3e"}
-        formats |= {"throughput": ".4f", "frames": "d"}
+    def _table(self) -> list[list[str]]:
+        """The cells to print: the headings, and then a row for each load."""
+        formats = dict(_SHOWN)
         if self.parameters["precision"]:
             formats["converged"] = ""
-        columns = [[format(v, spec) for v in getattr(self, name)] for name, spec in formats.items()]
-        shown = {k: v for k, v in self.parameters.items() if v is not None or k == "max_iterations"}
-        caption = ", ".join(f"{name}={value}" for name, value in shown.items())
-        return caption, [list(formats), *map(list, zip(*columns, strict=True))]
+        columns = []
+        for name, spec in formats.items():
+            columns.append([format(value, spec) for value in getattr(self, name)])
+        rows = [list(row) for row in zip(*columns, strict=True)]
+        return [list(formats), *rows]
+
+    def _parameters_in_use(self) -> str:
+        shown = []
+        for name, value in self.parameters.items():
+            if value is not None or name == "max_iterations":  # there None means no cap
+                shown.append(f"{name}={value}")
+        return ", ".join(shown)
 
     def __repr__(self) -> str:
-        caption, rows = self._table()
-        return "\n".join([f"Curve({caption})", *("".join(f"{c:>11}" for c in row) for row in rows)])
+        lines = [f"Curve({self._parameters_in_use()})"]
+        for row in self._table():
+            lines.append("".join(cell.rjust(11) for cell in row))
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        caption, (head, *rows) = self._table()
-        body = "".join("<tr><td>" + "</td><td>".join(row) + "</td></tr>" for row in rows)
-        return (
-            f"<table><thead><tr><th>{'</th><th>'.join(head)}</th></tr></thead>"
-            f"<tbody>{body}</tbody></table><small>{html.escape(caption)}</small>"
-        )
+        headings, *rows = self._table()
+        head = _html_row("th", headings)
+        body = "".join(_html_row("td", row) for row in rows)
+        caption = html.escape(self._parameters_in_use())
+        return f"<table><thead>{head}</thead><tbody>{body}</tbody></table><small>{caption}</small>"
+
+
+def _html_row(tag: str, cells: list[str]) -> str:
+    tagged = "".join(f"<{tag}>{cell}</{tag}>" for cell in cells)
+    return f"<tr>{tagged}</tr>"

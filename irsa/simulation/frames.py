@@ -1,5 +1,7 @@
 """The frames of `simulate`, one by one and packet by packet."""
 
+from __future__ import annotations
+
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
@@ -17,10 +19,11 @@ from irsa.simulation.workers import Workers
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_ROWS = 200_000_000
+MAX_ROWS = 200_000_000  # 1.6 GB for each column of integers
 
 
-def _frames(frames: int, each: int, what: str) -> int:
+def _check_frames(frames: int, each: int, what: str) -> int:
+    """The number of frames, if a result with `each` entries for a frame is not too large."""
     frames = checks.count("frames", frames, 1, checks.MAX_FRAMES)
     if frames * each > MAX_ROWS:
         raise ValueError(
@@ -44,21 +47,46 @@ def frame_losses(
     progress: bool | None = None,
     **settings: Any,
 ) -> NDArray[np.int64]:
-    """The packets lost in each frame at each load, as integers at `[frame, load]`.
+    """The packets lost in each frame at each load, for statistics of your own.
 
-    These are the frames of `simulate`, and the arguments are its own. `settings` are `arrivals`,
-    `schedule` and `population`.
+    With the same arguments these are the frames of `simulate`, so each column sums to its `lost`.
 
-    >>> from irsa import CollisionChannel, DegreeDistribution
-    >>> frame_losses(DegreeDistribution({2: 1}), CollisionChannel(), [0.5, 1], 2, frames=1)
-    array([[0, 2]])
+    Args:
+        dist: the degree distribution Λ, or a `Scheme`.
+        channel: a `CaptureChannel` or a `CollisionChannel`.
+        loads: the loads G, in packets per slot, in any order.
+        slots: the frame length n, in slots.
+        frames: the frames per load.
+        max_iterations: the cap on the receiver's iterations; None for no cap.
+        seed: a whole number from 0.
+        workers: as in `simulate`.
+        executor: as in `simulate`.
+        progress: as in `simulate`.
+        **settings: `arrivals`, `schedule` and `population`, as in `simulate`.
+
+    Returns:
+        An array of integers, indexed `[frame, load]`, with the loads in the order given.
+
+    Raises:
+        ValueError: if the array would have more than 200 million entries.
+
+    See also:
+        `simulate` keeps only the sums. `outcomes` tells which packets were lost.
+
+    Example:
+        Two users that both send in both slots block each other.
+
+        >>> import irsa
+        >>> twice = irsa.DegreeDistribution({2: 1})
+        >>> irsa.frame_losses(twice, irsa.CollisionChannel(), [0.5, 1], slots=2, frames=1)
+        array([[0, 2]])
     """
     job = Job(dist, channel, Settings.given(slots, max_iterations, seed, settings))
-    users, columns = np.unique(job.users(loads), return_inverse=True)
-    frames = _frames(frames, len(columns), "counts")
+    users, column_of_load = np.unique(job.users(loads), return_inverse=True)
+    frames = _check_frames(frames, len(column_of_load), "counts")
     with Workers(job, workers, executor, progress) as pool:
-        parts = pool.map(batch.losses, frames, users.tolist())
-        return np.concatenate([lost[:, columns] for _, lost in parts])
+        batches = pool.map(batch.losses, frames, users.tolist())
+        return np.concatenate([lost[:, column_of_load] for _, lost in batches])
 
 
 def outcomes(
@@ -74,22 +102,49 @@ def outcomes(
     executor: Executor | None = None,
     progress: bool | None = None,
     **settings: Any,
-) -> "pd.DataFrame":
-    """One row for each packet sent at one `load`: its `frame`, `user`, `degree` and `lost`.
+) -> pd.DataFrame:
+    """What became of each packet sent at one load.
 
-    The frames and the other arguments are those of `frame_losses`.
+    With the same arguments these are the frames of `simulate` and of `frame_losses`.
 
-    >>> from irsa import CollisionChannel, DegreeDistribution
-    >>> outcomes(DegreeDistribution({2: 1}), CollisionChannel(), 1, slots=2, frames=1)
-       frame  user  degree  lost
-    0      0     0       2  True
-    1      0     1       2  True
+    Args:
+        dist: the degree distribution Λ, or a `Scheme`.
+        channel: a `CaptureChannel` or a `CollisionChannel`.
+        load: the load G, in packets per slot.
+        slots: the frame length n, in slots.
+        frames: the number of frames.
+        max_iterations: the cap on the receiver's iterations; None for no cap.
+        seed: a whole number from 0.
+        workers: as in `simulate`.
+        executor: as in `simulate`.
+        progress: as in `simulate`.
+        **settings: `arrivals`, `schedule` and `population`, as in `simulate`.
+
+    Returns:
+        A DataFrame with a row for each packet. It has the `frame` and the `user` within it, both
+        counted from 0, the user's `degree` d, and whether the packet was `lost`.
+
+    Raises:
+        ValueError: if the frames times their users exceed 200 million rows.
+
+    See also:
+        `frame_losses` gives one number for a frame. `decode` shows the receiver's steps in one.
+
+    Example:
+        >>> import irsa
+        >>> twice = irsa.DegreeDistribution({2: 1})
+        >>> irsa.outcomes(twice, irsa.CollisionChannel(), 1, slots=2, frames=1)
+           frame  user  degree  lost
+        0      0     0       2  True
+        1      0     1       2  True
     """
     import pandas as pd
 
     job = Job(dist, channel, Settings.given(slots, max_iterations, seed, settings))
-    users = job.users([checks.number("load", load, 0, checks.MAX_LOAD)])
+    load = checks.number("load", load, 0, checks.MAX_LOAD)
+    users = job.users([load])
     with Workers(job, workers, executor, progress) as pool:
-        parts = pool.map(batch.outcomes, _frames(frames, users[0], "rows"), users)
-        columns = map(np.concatenate, zip(*parts, strict=True))
-    return pd.DataFrame(dict(zip(("frame", "user", "degree", "lost"), columns, strict=True)))
+        frames = _check_frames(frames, users[0], "rows")
+        batches = pool.map(batch.outcomes, frames, users)
+        frame, user, degree, lost = map(np.concatenate, zip(*batches, strict=True))
+    return pd.DataFrame({"frame": frame, "user": user, "degree": degree, "lost": lost})

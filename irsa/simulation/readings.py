@@ -1,5 +1,7 @@
 """What is read off a curve: its peak throughput, and the load at which it reaches a PLR."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, NamedTuple
 
@@ -7,27 +9,43 @@ import numpy as np
 
 
 class Reading(NamedTuple):
-    """A value with its 95% interval.
+    """An estimate with its 95% interval, as `Curve.peak` and `Curve.load_at` return it.
 
-    Where the loads do not bracket it, the value is NaN, and the open end is 0 or infinite.
+    `float(reading)` is the value. It is also the tuple `(value, low, high)`, so it unpacks, and
+    `np.array(reading)` has all three. A format such as `.2f` shows the value with its interval, or
+    in words what is known where the loads do not bracket it.
 
-    >>> f"{Reading(1.5, 1.4, 1.6):.2f}; {Reading(math.nan, 1.2, math.inf):.2f}"
-    '1.50 [1.40, 1.60]; at least 1.20'
+    Attributes:
+        value: the estimate; NaN where the curve's loads do not bracket it.
+        low: the lower end of the interval; 0 if it is open below.
+        high: the upper end; infinite if it is open above.
+
+    Example:
+        >>> reading = Reading(1.5, 1.4, 1.6)
+        >>> float(reading), f"{reading:.2f}"
+        (1.5, '1.50 [1.40, 1.60]')
+        >>> f"{Reading(math.nan, 1.2, math.inf):.2f}"
+        'at least 1.20'
     """
 
     value: float
     low: float
     high: float
 
+    def __float__(self) -> float:
+        return float(self.value)
+
     def __format__(self, spec: str) -> str:
+        value, low, high = (format(number, spec) for number in self)
         if not math.isnan(self.value):
-            return f"{self.value:{spec}} [{self.low:{spec}}, {self.high:{spec}}]"
+            return f"{value} [{low}, {high}]"
         if self.high == math.inf:
-            return f"at least {self.low:{spec}}" if self.low else "not bracketed"
+            return f"at least {low}" if self.low else "not bracketed"
         if self.low:
-            return f"from {self.low:{spec}} to {self.high:{spec}}"
-        limit = f"{self.high:{spec}}"
-        return f"below {limit if limit.strip('0.') else format(self.high, '.2g')}"
+            return f"from {low} to {high}"
+        if not high.strip("0."):  # rounded to zero
+            return f"below {self.high:.2g}"
+        return f"below {high}"
 
     def columns(self, name: str) -> dict[str, float]:
         """The three cells that it takes in a row of results.
@@ -41,9 +59,11 @@ class Reading(NamedTuple):
 def peak_throughput(curve: Any) -> Reading:
     """The highest throughput of a Curve, or of a table with the same columns."""
     load = np.asarray(curve.load)
-    columns = curve.throughput, curve.throughput_low, curve.throughput_high
-    value, low, high = (float(np.max(column)) for column in columns)
-    if load.min() < load[np.argmax(curve.throughput)] < load.max():
+    value = float(np.max(curve.throughput))
+    low = float(np.max(curve.throughput_low))
+    high = float(np.max(curve.throughput_high))
+    load_at_peak = load[np.argmax(curve.throughput)]
+    if load.min() < load_at_peak < load.max():
         return Reading(value, low, high)
     return Reading(math.nan, low, math.inf)
 
@@ -54,25 +74,35 @@ def crossing(load: Any, plr: Any, target_plr: float) -> float:
     It is 0 if no point meets the target, and infinite if the highest load does.
     """
     order = np.argsort(np.asarray(load))
-    load, plr = np.asarray(load)[order], np.asarray(plr)[order]
+    load = np.asarray(load)[order]
+    plr = np.asarray(plr)[order]
     meets = np.flatnonzero(plr <= target_plr)
     if len(meets) == 0:
         return 0.0
     last = meets[-1]
     if last == len(load) - 1:
         return math.inf
-    if plr[last] == 0:
+    if plr[last] == 0:  # no logarithm to start from
         return float(load[last])
-    share = math.log(target_plr / plr[last]) / math.log(plr[last + 1] / plr[last])
-    return float(load[last] + share * (load[last + 1] - load[last]))
+    rise_to_target = math.log(target_plr / plr[last])
+    rise_to_next = math.log(plr[last + 1] / plr[last])
+    step = load[last + 1] - load[last]
+    return float(load[last] + rise_to_target / rise_to_next * step)
 
 
 def load_at(curve: Any, target_plr: float) -> Reading:
     """The load at which a curve reaches the target; the interval is where its band does."""
-    columns = curve.plr, curve.plr_high, curve.plr_low
-    value, low, high = (crossing(curve.load, column, target_plr) for column in columns)
     loads = np.asarray(curve.load)
-    if 0 < high < math.inf and np.any((loads == high) & (np.asarray(curve.plr_low) == 0)):
-        high = float(loads[loads > high].min())  # with no loss there, it may be anywhere between
-    low, high = min(low, float(loads.max())), max(high, float(loads.min()))
-    return Reading(value if 0 < value < math.inf else math.nan, low, high)
+    value = crossing(loads, curve.plr, target_plr)
+    low = crossing(loads, curve.plr_high, target_plr)
+    high = crossing(loads, curve.plr_low, target_plr)
+
+    # From a load whose lower limit is 0, the band may cross anywhere up to the next load.
+    lossless = loads[np.asarray(curve.plr_low) == 0]
+    if 0 < high < math.inf and high in lossless:
+        high = float(loads[loads > high].min())
+    # A crossing outside the loads is only known to lie beyond the nearest of them.
+    low = min(low, float(loads.max()))
+    high = max(high, float(loads.min()))
+    is_bracketed = 0 < value < math.inf
+    return Reading(value if is_bracketed else math.nan, low, high)

@@ -1,5 +1,7 @@
 """`simulate`: hand out batches of frames, and add up their counts in order."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack
@@ -21,7 +23,8 @@ from irsa.simulation.job import Job
 from irsa.simulation.stalls import Lookout
 from irsa.simulation.workers import Workers
 
-FIRST_REVIEW = 100  # frames
+FIRST_REVIEW = 100  # frames before a load may stop for its precision
+REVIEW_STEP = 5  # each review comes a fifth later, so a load overruns its need by about that
 
 
 def simulate(
@@ -44,23 +47,27 @@ def simulate(
 ) -> Curve:
     """Simulate the receiver on random frames, at each load.
 
+    The packet loss rate (PLR) is the packets lost over the packets sent, in all the frames. Its 95%
+    interval takes the frame as the sampling unit, as notebook 5 derives. Where a few extra frames
+    at a higher load stall, the upper limit allows for a stall that the run has not met.
+
     The seed fixes each point, whatever the workers and the other loads. The points of a curve
-    share their frames, so their errors are correlated. Where a few extra frames at a higher load
-    stall, the upper limit allows for a stall that the run has not met.
+    share their frames, so their errors are correlated.
 
     Args:
         dist: the degree distribution Λ, or a `Scheme`.
-        channel: the channel.
+        channel: a `CaptureChannel` or a `CollisionChannel`.
         loads: the loads G, in packets per slot, in any order. A frame has
-            `round(load * slots)` users.
-        slots: the frame length n.
+            `m = round(load * slots)` users.
+        slots: the frame length n, in slots.
         frames: the frames per load; with `precision`, the ceiling.
         max_iterations: the cap on the receiver's iterations, whose worth depends on the
             `schedule`; None for no cap.
         seed: a whole number from 0.
         workers: the threads; None for every core, or one for a `Scheme`. With an `executor`,
             how many tasks it can run at once (16 if None); twice as many are kept in flight.
-        arrivals: "poisson" makes the number of users Poisson, with the same mean.
+        arrivals: "fixed" gives every frame m users; "poisson" makes their number Poisson, with
+            the mean m.
         precision: stop each load once its interval's half-width is this share of its PLR.
         checkpoint: a file to save to, and to resume from.
         executor: any `concurrent.futures.Executor` or a Dask client, in place of the threads.
@@ -68,56 +75,77 @@ def simulate(
         progress: show a bar; None shows it in terminals and live notebooks.
         schedule: "sequential" passes, in which a cancellation counts at once, are the paper's.
             Most published curves cap "parallel" rounds, which get less far.
-        population: the number of terminals, which makes the number of users binomial.
+        population: the number of terminals, which makes the number of users binomial, with the
+            mean m.
 
-    >>> from irsa import CollisionChannel, DegreeDistribution
-    >>> curve = simulate(DegreeDistribution({1: 1}), CollisionChannel(), [1.0], slots=100)
-    >>> bool(curve.plr_low[0] < 1 - 0.99**99 < curve.plr_high[0])
-    True
+    Returns:
+        A `Curve` with the PLR, the throughput and their intervals at each load, in the order given.
+
+    Raises:
+        ValueError: if a load rounds to no users, or a degree exceeds the slots; or if the
+            checkpoint is damaged, has other parameters or holds more than `frames`.
+
+    See also:
+        `rare_plr` measures losses too rare to simulate, and `finite_length_plr` predicts a curve.
+        `frame_losses` and `outcomes` give these frames one by one.
+
+    Example:
+        In slotted ALOHA a packet is lost if any of the other 99 users chooses its slot.
+
+        >>> import irsa
+        >>> aloha = irsa.DegreeDistribution({1: 1})
+        >>> curve = irsa.simulate(aloha, irsa.CollisionChannel(), [1.0], slots=100)
+        >>> print(f"{curve.plr[0]:.2f} against {1 - 0.99**99:.2f}")
+        0.63 against 0.63
     """
-    job = Job(
-        dist,
-        channel,
-        Settings(slots, max_iterations, arrivals, seed, schedule=schedule, population=population),
+    settings = Settings(
+        slots, max_iterations, arrivals, seed, schedule=schedule, population=population
     )
-    slots, wanted = job.settings.slots, job.users(loads)
+    job = Job(dist, channel, settings)
+    users_by_load = job.users(loads)
     frames = checks.count("frames", frames, 1, checks.MAX_FRAMES)
     if precision is not None:
         precision = checks.number("precision", precision, 1e-6, 1)
 
-    users = sorted(set(wanted))
+    users = sorted(set(users_by_load))
     parameters = job.describe() | {"precision": precision}
     counts = dict.fromkeys(users, Counts())
-    goal = _Goal(frames, precision, Lookout(job))
+    lookout = Lookout(job)
+    goal = _Goal(frames, precision, lookout)
     with ExitStack() as stack:
         pool = stack.enter_context(Workers(job, workers, executor, progress))
         if checkpoint is not None:
             store = Checkpoint(checkpoint, parameters, job, users)
             counts = store.load(frames) or counts
             store.save(counts)  # an unwritable path should fail now, not after the work
-            stack.callback(lambda: store.save(counts, now=True))
-        bar = progress_bar(progress, total=frames, initial=_done(counts), unit=" frames")
+            stack.callback(lambda: store.save(counts, now=True))  # the last counts, even on Ctrl-C
+        bar = progress_bar(progress, total=frames, initial=_frames_done(counts), unit=" frames")
         stack.enter_context(bar)
         for latest in _run(pool, counts, goal):
-            bar.update(_done(latest) - _done(counts))
+            bar.update(_frames_done(latest) - _frames_done(counts))
             counts = latest
             if checkpoint is not None:
                 store.save(counts)
 
-    intervals = goal.lookout.intervals(counts)
-    points = [(m / slots, counts[m], intervals[m]) for m in wanted]
+    intervals = lookout.intervals(counts)
+    points = []
+    for m in users_by_load:
+        points.append((m / settings.slots, counts[m], intervals[m]))
     return Curve._from_counts(points, parameters | {"max_frames": frames})
 
 
-def _done(counts: ByUsers) -> int:
+def _frames_done(counts: ByUsers) -> int:
     return max(load.frames for load in counts.values())
 
 
 def _next_review(done: int) -> int:
-    """Loads stop only at fixed frame counts, so that batches and restarts cannot move a stop."""
+    """The first review after so many frames.
+
+    Loads stop only at these fixed counts, so that batches and restarts cannot move a stop.
+    """
     review = FIRST_REVIEW
     while review <= done:
-        review += review // 5
+        review += review // REVIEW_STEP
     return review
 
 
@@ -132,22 +160,28 @@ class _Goal:
     def unfinished(self, counts: ByUsers) -> list[int]:
         """The numbers of users that need more frames."""
         # The lookout only widens an interval, so it is asked about those that seem narrow enough.
-        hopeful = {m: load for m, load in counts.items() if self._seems_done(load)}
+        hopeful = {m: counts[m] for m in counts if self._seems_precise(counts[m])}
         intervals = self.lookout.intervals(hopeful)
-        precise = {m for m in hopeful if counts[m].is_within(self.precision, intervals[m])}
-        return [m for m in counts if counts[m].frames < self.frames and m not in precise]
+        unfinished = []
+        for m, load in counts.items():
+            is_precise = m in hopeful and load.is_within(self.precision, intervals[m])
+            if load.frames < self.frames and not is_precise:
+                unfinished.append(m)
+        return unfinished
 
-    def _seems_done(self, load: Counts) -> bool:
-        if self.precision is None or _next_review(load.frames - 1) != load.frames:
+    def _seems_precise(self, load: Counts) -> bool:
+        if self.precision is None:
             return False
-        return load.is_within(self.precision, load.interval())
+        is_at_review = _next_review(load.frames - 1) == load.frames
+        return is_at_review and load.is_within(self.precision, load.interval())
 
 
 def _run(pool: Workers, counts: ByUsers, goal: _Goal) -> Iterator[ByUsers]:
     """Yield the counts after each batch. Every state yielded is one to resume from."""
     # Loads are level, except in a checkpoint of release 1.1 that stopped one before a stall.
     unfinished = goal.unfinished(counts)
-    for start in sorted({counts[m].frames for m in unfinished}):
+    starts = {counts[m].frames for m in unfinished}
+    for start in sorted(starts):
         level = {m: counts[m] for m in unfinished if counts[m].frames == start}
         for latest in _run_level(pool, level, start, goal):
             counts = counts | latest
@@ -159,13 +193,16 @@ def _run_level(pool: Workers, counts: ByUsers, start: int, goal: _Goal) -> Itera
     active = list(counts)
     while active:
         while start < goal.frames and pool.has_room:
-            end = min(start + pool.size(active, goal.frames - start), goal.frames)
+            size = pool.size(active, goal.frames - start)
+            end = min(start + size, goal.frames)
             if goal.precision:
                 end = min(end, _next_review(start))
             pool.submit(count_losses, range(start, end), active, tag=active)
             start = end
-        results = dict(zip(*pool.collect(), strict=True))
-        latest = {m: counts[m].plus(results[m]) for m in active}
+        # A batch may hold loads that have stopped since it was sent. Their counts are dropped.
+        batch_users, batch_counts = pool.collect()
+        added = dict(zip(batch_users, batch_counts, strict=True))
+        latest = {m: counts[m].plus(added[m]) for m in active}
         counts = counts | latest
         yield counts
         active = goal.unfinished(latest)
