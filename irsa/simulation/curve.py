@@ -116,7 +116,8 @@ class Curve:
         """The channel on which it was simulated, rebuilt from `parameters`.
 
         Raises:
-            ValueError: if it has a fading law of your own making, which cannot be rebuilt.
+            ValueError: if it has a law of your own making, such as a histogram, which the
+                parameters hold only as a hash.
         """
         return channels.from_values(self.parameters)
 
