@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,11 @@ MAX_LOAD = 1_000
 MAX_LOADS = 10_000
 MAX_FRAMES = 10**12
 MAX_SEED = 2**64 - 1
-TARGETS = 1e-15, 0.99
-_INSIDE = ("irsa", "contextlib")
+MAX_RANGE = 10**7  # a range costs nothing to write, and its values may not fit in memory
+TARGETS = 1e-15, 0.99  # the lowest and the highest target loss rate
+REAL_KINDS = "iuf"  # NumPy's codes for integers, unsigned integers and floats
+_QUOTED = 80  # characters of a value that a message shows
+_INSIDE = ("irsa", "contextlib")  # packages whose lines a warning never points at
 _UNWARNED = ContextVar("unwarned", default=False)
 
 
@@ -39,10 +43,18 @@ def warn(message: str) -> None:
     """Warn of doubtful input, at the line of the user's own code that gave it."""
     if _UNWARNED.get():
         return
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _INSIDE:
-        frame, level = frame.f_back, level + 1
+    frame = sys._getframe()
+    level = 1
+    while frame.f_back and _is_inside(frame):
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, stacklevel=level)
+
+
+def _is_inside(frame: FrameType) -> bool:
+    module = frame.f_globals.get("__name__", "")
+    package = module.partition(".")[0]
+    return package in _INSIDE
 
 
 @contextmanager
@@ -58,12 +70,22 @@ def unwarned() -> Iterator[None]:
 def shown(value: object) -> str:
     """A value as an error message quotes it: on one line, and cut short if it is long."""
     brief = reprlib.Repr()
-    brief.maxstring = brief.maxother = 80
+    brief.maxstring = brief.maxother = _QUOTED
     return " ".join(brief.repr(_plain(value)).splitlines())
 
 
+def reworded(error: TypeError | ValueError, message: str) -> TypeError | ValueError:
+    """An error of the same one of these two kinds, with another message."""
+    if isinstance(error, TypeError):
+        return TypeError(message)
+    return ValueError(message)
+
+
 def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic | np.ndarray) and not value.ndim else value
+    """A NumPy scalar as Python's own. Anything else passes through."""
+    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
+        return value.item()
+    return value
 
 
 def _within(name: str, value: Any, low: float, high: float, kind: str) -> Any:
@@ -71,8 +93,12 @@ def _within(name: str, value: Any, low: float, high: float, kind: str) -> Any:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name}={shown(value)} is not a number; give {kind} from {low} to {high}")
     if not low <= value <= high:  # type: ignore[operator]
-        raise ValueError(f"{name}={shown(value)} is out of range; give {kind} from {low} to {high}")
+        raise _out_of_range(name, value, low, high, kind)
     return value
+
+
+def _out_of_range(name: str, value: Any, low: float, high: float, kind: str) -> ValueError:
+    return ValueError(f"{name}={shown(value)} is out of range; give {kind} from {low} to {high}")
 
 
 def number(name: str, value: Any, low: float, high: float) -> float:
@@ -88,19 +114,27 @@ def count(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
+def is_listlike(value: object) -> bool:
+    """Whether `value` can be iterated over, and is neither a text nor a mapping."""
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+
+
 def array(name: str, values: Any, low: float, high: float) -> Floats:
     """A number, or an array or iterable of numbers, as floats from `low` to `high`."""
-    if isinstance(values, range) and len(values) > 10**7:
-        raise ValueError(f"{name}={values} is too long; give at most 10000000 values")
-    if isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping | np.ndarray):
+    if isinstance(values, range) and len(values) > MAX_RANGE:
+        raise ValueError(f"{name}={values} is too long; give at most {MAX_RANGE} values")
+    if not isinstance(values, np.ndarray) and is_listlike(values):
         values = list(values)
-    if not (isinstance(values, np.ndarray) and values.dtype.kind in "iuf"):
+    if not (isinstance(values, np.ndarray) and values.dtype.kind in REAL_KINDS):
+        # One by one, since NumPy would turn True and "0.5" into floats.
         values = np.asarray(values, dtype=object)
         for value in values.flat:
             number(name, value, low, high)
     result = np.asarray(values, dtype=float)
-    for value in result[~((result >= low) & (result <= high))]:
-        number(name, value, low, high)
+    in_range = (result >= low) & (result <= high)
+    outside = result[~in_range]
+    if outside.size:
+        raise _out_of_range(name, outside[0], low, high, "a number")
     return result
 
 

@@ -8,12 +8,20 @@ from typing import Any, NamedTuple
 from irsa.model import checks, notation, tables
 
 ROUNDING = 0.02  # how far from 1 printed coefficients may sum
+MAX_WEIGHT = 1000  # far above 1, so that percentages get the message about their sum
+_SLACK = 1e-12  # in floats, a sum of 0.98 is just over ROUNDING from 1
+_UNREMARKABLE = 1e-6  # a sum this close to 1 is rescaled with no warning
+_NOISE = 1e-14  # a sum this close is left alone, so that a distribution reads back as printed
+
+_POWER_OF_X = r"x ?(\^|\*\*|[²³])"
+_TABLE_ROW = r"(?m)^\W?\d+[,;\t]"
+_OPENING_BRACKET = r"[^\n{\[]{0,40}= ?[{\[]|[{\[]"  # of a mapping or a list, after any name
 _COLUMNS = tables.Columns(
-    "a degree",
-    "a probability",
-    r"d|deg|.*degrees?\b.*|replicas|repetitions?",
-    r"p|pmf|.*(prob|percent|share|weight|fraction|lambda|λ|%).*",
-    "2,0.5",
+    key="a degree",
+    value="a probability",
+    key_heading=r"d|deg|.*degrees?\b.*|replicas|repetitions?",
+    value_heading=r"p|pmf|.*(prob|percent|share|weight|fraction|lambda|λ|%).*",
+    example="2,0.5",
 )
 
 
@@ -27,7 +35,8 @@ class Written(NamedTuple):
     @property
     def as_edges(self) -> dict[Any, Any]:
         """λ_d by degree, if these are in the edge perspective."""
-        return {key + self.by_power: share for key, share in self.terms.items()}
+        shift = 1 if self.by_power else 0
+        return {key + shift: share for key, share in self.terms.items()}
 
     @property
     def looks_like_edges(self) -> bool:
@@ -44,7 +53,7 @@ def from_text(text: str) -> Written:
         return Written(mapping, name, by_power=False)
     if vector := notation.parse_vector(body):
         raise ValueError(both_readings(vector))
-    return Written(notation.parse_polynomial(text)[1], name, by_power=True)
+    return Written(notation.parse_polynomial(text), name, by_power=True)
 
 
 def from_file(text: str) -> Written:
@@ -52,54 +61,84 @@ def from_file(text: str) -> Written:
     lines = [line for line in notation.unfenced(text).split("\n") if line.strip()]
     comments = " ".join(line for line in lines if notation.is_comment(line))
     body = "\n".join(line for line in lines if not notation.is_comment(line)).strip()
-    one_line, power = "\n" not in body, re.search(r"x ?(\^|\*\*|[²³])", body)
-    polynomial = ("x" in body and one_line) or (power and not re.search(r"(?m)^\W?\d+[,;\t]", body))
-    if polynomial or re.match(r"[^\n{\[]{0,40}= ?[{\[]|[{\[]", body):
+    if _is_polynomial(body) or re.match(_OPENING_BRACKET, body):
         written = from_text(body)
         return written._replace(label=f"{comments} {written.label}")
     try:
         table = tables.parse_table(text, _COLUMNS)
     except ValueError:
-        vector = notation.parse_vector(body) if len(body) < 50_000 else None
-        if vector and abs(math.fsum(map(abs, vector)) - 1) <= ROUNDING:
-            raise ValueError(both_readings(vector)) from None
+        _refuse_bare_probabilities(body)
         raise
-    total, terms = sum(table.pairs.values()), table.pairs
-    if abs(total - 100) <= 2 or (re.search("%|percent", table.headings[1]) and total > 2):
+    terms = table.pairs
+    if _is_in_percent(table):
         terms = {degree: notation.percent(value) for degree, value in terms.items()}
     return Written(terms, table.label, by_power=False)
 
 
+def _is_polynomial(body: str) -> bool:
+    """Whether this is a polynomial, and not a table that has one for a title."""
+    if "x" in body and "\n" not in body:
+        return True
+    return bool(re.search(_POWER_OF_X, body)) and not re.search(_TABLE_ROW, body)
+
+
+def _refuse_bare_probabilities(body: str) -> None:
+    """What is no table may be a list of probabilities, and then gets the message for that."""
+    if len(body) >= notation.MAX_CHARACTERS:
+        return
+    vector = notation.parse_vector(body)
+    if not vector:
+        return
+    total = math.fsum(map(abs, vector))
+    if abs(total - 1) <= ROUNDING:
+        raise ValueError(both_readings(vector)) from None
+
+
+def _is_in_percent(table: tables.Table) -> bool:
+    total = sum(table.pairs.values())
+    if abs(total - 100) <= 100 * ROUNDING:
+        return True
+    # Cells such as 50% are shares already, and sum to about 1 under such a heading.
+    headed_percent = re.search("%|percent", table.headings[1])
+    return bool(headed_percent) and total > 2
+
+
 def polynomial(terms: Iterable[tuple[int, float]], spec: str = "") -> str:
-    """Terms as a polynomial that reads back."""
-    powers = {0: "", 1: "x"}
-    return " + ".join(
-        ("" if share == 1 and power else format(share, spec)) + powers.get(power, f"x^{power}")
-        for power, share in terms
-        if share
-    )
+    """Pairs of a power and its coefficient, as a polynomial that reads back."""
+    return " + ".join(_term(power, share, spec) for power, share in terms if share)
+
+
+def _term(power: int, share: float, spec: str) -> str:
+    if power == 0:
+        return format(share, spec)
+    coefficient = "" if share == 1 else format(share, spec)
+    exponent = "" if power == 1 else f"^{power}"
+    return f"{coefficient}x{exponent}"
 
 
 def both_readings(vector: Iterable[float]) -> str:
     """What to say of a bare list of probabilities."""
     shares = list(vector)[: checks.MAX_DEGREE]
-    zero, one = (polynomial(enumerate(shares, first), ".12g") or "0" for first in (0, 1))
-    silent = " (where some users send nothing)" * bool(shares and shares[0])
+    from_zero = polynomial(enumerate(shares, 0), ".12g") or "0"
+    from_one = polynomial(enumerate(shares, 1), ".12g") or "0"
+    if shares and shares[0]:
+        from_zero += " (where some users send nothing)"
     return (
-        f"a bare list does not say at which degree it starts: from degree 0 it is {zero}{silent}, "
-        f"and from degree 1 it is {one}; give the polynomial that you mean, or use "
+        f"a bare list does not say at which degree it starts: from degree 0 it is {from_zero}, "
+        f"and from degree 1 it is {from_one}; give the polynomial that you mean, or use "
         "DegreeDistribution.from_coefficients"
     )
 
 
 def refuse_vector(value: Any) -> None:
     """Raise a TypeError if `value` is a list or an array of probabilities."""
-    if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
-        try:
-            shares = checks.array("probability", value, 0, 1000).ravel().tolist()
-        except (TypeError, ValueError):
-            return
-        raise TypeError(both_readings(shares))
+    if not checks.is_listlike(value):
+        return
+    try:
+        shares = checks.array("probability", value, 0, MAX_WEIGHT)
+    except (TypeError, ValueError):
+        return
+    raise TypeError(both_readings(shares.ravel().tolist()))
 
 
 def checked(probabilities: Mapping[Any, Any], rescaling_warns: bool = True) -> dict[int, float]:
@@ -108,29 +147,40 @@ def checked(probabilities: Mapping[Any, Any], rescaling_warns: bool = True) -> d
     checks.instance("probabilities", probabilities, Mapping)
     terms = {}
     for key, value in probabilities.items():
-        if isinstance(key, str) and (key := notation.parse_number(written := key)) is None:
-            raise ValueError(f"degree={checks.shown(written)} is not a number; give 1, 2, 3, …")
-        share = checks.number(f"probability of degree {checks.shown(key)}", value, 0, 1000)
-        degree = checks.count("degree", key, 1 if share else 0, checks.MAX_DEGREE)
+        degree, share = _checked_term(key, value)
         if degree in terms:
             raise ValueError(f"degree {degree} appears twice; give each degree once")
         terms[degree] = share
+
     total = math.fsum(terms.values())
-    if abs(total - 1) > ROUNDING + 1e-12:
+    gap = abs(total - 1)
+    if gap > ROUNDING + _SLACK:
         raise ValueError(
             f"the probabilities sum to {total:.6g}; they must sum to 1, give or take {ROUNDING}"
         )
-    if abs(total - 1) > 1e-6 and rescaling_warns:
+    if gap > _UNREMARKABLE and rescaling_warns:
         checks.warn(f"the probabilities sum to {total:.6g}; rescaled to 1")
-    # Leaving rounding noise alone lets a distribution survive being printed and read.
-    scale = total if abs(total - 1) > 1e-14 else 1.0
+    scale = total if gap > _NOISE else 1.0
     return {degree: terms[degree] / scale for degree in sorted(terms) if terms[degree]}
 
 
+def _checked_term(key: Any, value: Any) -> tuple[int, float]:
+    """A degree, which JSON gives as text, and its probability."""
+    degree = key
+    if isinstance(key, str):
+        degree = notation.parse_number(key)
+        if degree is None:
+            raise ValueError(f"degree={checks.shown(key)} is not a number; give 1, 2, 3, …")
+    share = checks.number(f"probability of degree {checks.shown(degree)}", value, 0, MAX_WEIGHT)
+    lowest = 1 if share else 0  # degree 0 may be listed, if nobody has it
+    return checks.count("degree", degree, lowest, checks.MAX_DEGREE), share
+
+
 def users_from_edges(edges: Mapping[int, float]) -> dict[int, float]:
-    """Λ_d from λ_d."""
-    users = {degree: share / degree for degree, share in edges.items()}
-    return {degree: share / math.fsum(users.values()) for degree, share in users.items()}
+    """Λ_d = (λ_d / d) / Σ_k (λ_k / k). Notebook 1 sets the two perspectives side by side."""
+    weights = {degree: share / degree for degree, share in edges.items()}
+    total = math.fsum(weights.values())
+    return {degree: weight / total for degree, weight in weights.items()}
 
 
 def resolve(written: Written, perspective: str | None) -> Mapping[Any, Any]:
@@ -139,19 +189,33 @@ def resolve(written: Written, perspective: str | None) -> Mapping[Any, Any]:
         checks.choice("perspective", perspective, ("node", "edge"))
     if perspective == "edge":
         return users_from_edges(checked(written.as_edges))
-    constant = written.by_power and bool(written.terms.get(0))
-    if not (constant or (perspective is None and written.looks_like_edges)):
-        return written.terms
-    as_edges = polynomial(users_from_edges(checked(written.as_edges, False)).items(), ".9g")
-    edge = f"as an edge-perspective λ it means Λ(x) = {as_edges} (perspective edge)"
-    if constant:
-        raise ValueError(f"Λ(x) has no constant term, for its powers are the degrees; {edge}")
-    as_nodes = polynomial(checked(written.terms, False).items(), ".9g")
-    doubt = (
-        f"the label {checks.shown(written.label.strip())} leaves a doubt: in the node perspective "
-        f"it means Λ(x) = {as_nodes} (perspective node), and {edge}"
-    )
+    if written.by_power and written.terms.get(0):
+        raise ValueError(
+            f"Λ(x) has no constant term, for its powers are the degrees; {_edge_reading(written)}"
+        )
+    if perspective is None and written.looks_like_edges:
+        _voice_doubt(written)
+    return written.terms
+
+
+def _edge_reading(written: Written) -> str:
+    edges = checked(written.as_edges, rescaling_warns=False)
+    meaning = polynomial(users_from_edges(edges).items(), ".9g")
+    return f"as an edge-perspective λ it means Λ(x) = {meaning} (perspective edge)"
+
+
+def _node_reading(written: Written) -> str:
+    nodes = checked(written.terms, rescaling_warns=False)
+    meaning = polynomial(nodes.items(), ".9g")
+    return f"in the node perspective it means Λ(x) = {meaning} (perspective node)"
+
+
+def _voice_doubt(written: Written) -> None:
+    """Refuse a polynomial that is named λ, and warn of any other label that suggests edges."""
+    as_edges = _edge_reading(written)
+    as_nodes = _node_reading(written)
+    label = checks.shown(written.label.strip())
+    doubt = f"the label {label} leaves a doubt: {as_nodes}, and {as_edges}"
     if written.by_power and re.search(r"λ|\\lambda", written.label):
         raise ValueError(f"{doubt}; give the perspective, or that polynomial")
     checks.warn(f"{doubt}; the first is used")
-    return written.terms

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import isotonic_regression
 
 from irsa.model import checks, error_table, notation
@@ -16,9 +16,12 @@ from irsa.model.error_table import Points
 from irsa.model.parameters import read_number
 
 MAX_POINTS = 2000
+SINR_LIMITS = -40, 60  # dB
 NOISE = 1e-3, 0.05  # a simulated error may rise by its own size, held between these two
 LATE_START = 0.5  # a curve that starts below this error lacks the top of its waterfall
 EARLY_END = 1e-3  # a floor of this height shows in the loss of two replicas at 10⁻⁶
+_START_OF_POINTS = r"\s*(\{|[-−+]?[\d.,]+ ?:)"  # a brace, or a number and a colon
+
 Numbers = tuple[float, ...]
 
 
@@ -40,7 +43,7 @@ class ErrorCurve(Mapping[float, float]):
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, ErrorCurve):
-            return (self.sinr_db, self.errors) == (other.sinr_db, other.errors)
+            return self.sinr_db == other.sinr_db and self.errors == other.errors
         return super().__eq__(other)
 
     def __hash__(self) -> int:
@@ -55,25 +58,30 @@ class ErrorCurve(Mapping[float, float]):
 
     def error(self, sinr_db: ArrayLike) -> Floats:
         """The error probability at each SINR, in dB."""
-        return np.interp(np.asarray(sinr_db, float), self.sinr_db, self.errors, left=1.0)
+        sinr_db = np.asarray(sinr_db, float)
+        return np.interp(sinr_db, self.sinr_db, self.errors, left=1.0)
 
     def needed(self, luck: ArrayLike) -> Floats:
         """The linear SINR from which the error is below each `luck`; infinite if it never is."""
+        luck = np.asarray(luck, float)
+        floor = self.errors[-1]
         # Where the curve is level, the last of equal errors in this order has the lowest SINR.
-        sinr_db = np.interp(np.asarray(luck, float), self.errors[::-1], self.sinr_db[::-1])
-        return np.where(np.greater(luck, self.errors[-1]), 10 ** (sinr_db / 10), np.inf)
+        sinr_db = np.interp(luck, self.errors[::-1], self.sinr_db[::-1])
+        return np.where(luck > floor, 10 ** (sinr_db / 10), np.inf)
 
 
 def names_a_file(value: Any) -> bool:
     """Whether this value of `error_curve` is a path, and not the points themselves."""
     if isinstance(value, str):
-        return not re.match(r"\s*(\{|[-−+]?[\d.,]+ ?:)", value)
+        return not re.match(_START_OF_POINTS, value)
     return isinstance(value, os.PathLike)
 
 
 def as_error_curve(value: Any, name: str = "error_curve") -> ErrorCurve:
-    """The curve of a mapping from SINR in dB to error probability, or of its text; or that of a
-    file, a Series, a DataFrame or an array of two columns.
+    """The curve that a value of `error_curve` stands for.
+
+    That is a mapping from SINR in dB to error probability, or its text; or a file, a Series, a
+    DataFrame or an array of two columns.
 
     >>> as_error_curve("{3: 0; 0: 0.5}")
     {0.0: 0.5, 3.0: 0.0}
@@ -92,8 +100,7 @@ def as_error_curve(value: Any, name: str = "error_curve") -> ErrorCurve:
         points = error_table.from_data(value) if is_data else _points_of(value)
         curve, doubts = _checked(points)
     except (TypeError, ValueError) as error:
-        kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(f"{label}: {error}") from None
+        raise checks.reworded(error, f"{label}: {error}") from None
     for doubt in doubts:
         checks.warn(f"{label}: {doubt}")
     return curve
@@ -119,16 +126,18 @@ def _checked(given: Points) -> tuple[ErrorCurve, list[str]]:
         if len(set(sinr_db)) < len(sinr_db):
             raise ValueError("it repeats an SINR; give one error for each")
         _check_probabilities(points, given.code)
-        errors, rises = _falling(sinr_db, errors, given.code)
+        falling, rises = _falling(sinr_db, errors, given.code)
     except ValueError as error:  # a doubt about the columns is then the likely cause
         raise ValueError(given.doubts[0] if given.doubts else str(error)) from None
-    curve = ErrorCurve(sinr_db, errors)
+    curve = ErrorCurve(sinr_db, falling)
     return curve, [*given.doubts, *rises, *_doubts_of_ends(curve, given.code)]
 
 
 def _point(sinr: Any, error: Any) -> tuple[float, float]:
-    sinr_db = checks.number("SINR in dB", read_number("sinr_db", sinr), -40, 60)
-    return sinr_db, checks.number(f"error probability at {sinr} dB", error, -np.inf, np.inf)
+    sinr_db = checks.number("SINR in dB", read_number("sinr_db", sinr), *SINR_LIMITS)
+    # Its range is checked with the others', which show what may have been meant.
+    probability = checks.number(f"error probability at {sinr} dB", error, -np.inf, np.inf)
+    return sinr_db, probability
 
 
 def _check_probabilities(points: list[tuple[float, float]], code: str) -> None:
@@ -153,17 +162,22 @@ def _falling(sinr_db: Numbers, errors: Numbers, code: str) -> tuple[Numbers, lis
     rise = np.subtract(errors, least)
     if not rise.any():
         return errors, []
+
+    def describe_first(rising: NDArray[np.bool_]) -> str:
+        at = int(np.argmax(rising))
+        return f"the error rises from {least[at]:g} to {errors[at]:g} at {sinr_db[at]:g} dB"
+
     too_steep = rise > np.clip(least, *NOISE)
-    at = int(np.argmax(too_steep if too_steep.any() else rise > 0))
-    where = f"the error rises from {least[at]:g} to {errors[at]:g} at {sinr_db[at]:g} dB"
-    if too_steep.any() and errors[0] < errors[-1]:
-        raise ValueError(f"{where}; if these are successes, give (1 - {code}).rename('per')")
     if too_steep.any():
+        where = describe_first(too_steep)
+        if errors[0] < errors[-1]:
+            raise ValueError(f"{where}; if these are successes, give (1 - {code}).rename('per')")
         raise ValueError(
             f"{where}; give one curve that falls, or if that is noise: {code}.sort_index().cummin()"
         )
     pooled = isotonic_regression(errors, increasing=False).x
-    return tuple(pooled.tolist()), [f"{where}; that is taken for noise, and averaged out"]
+    note = f"{describe_first(rise > 0)}; that is taken for noise, and averaged out"
+    return tuple(pooled.tolist()), [note]
 
 
 def _doubts_of_ends(curve: ErrorCurve, code: str) -> list[str]:
@@ -171,7 +185,8 @@ def _doubts_of_ends(curve: ErrorCurve, code: str) -> list[str]:
     if len(curve) == 1:
         return []
     doubts = []
-    low, high = curve.sinr_db[0], curve.sinr_db[-1]
+    low = curve.sinr_db[0]
+    high = curve.sinr_db[-1]
     if curve.errors[1] < curve.errors[0] < LATE_START:
         doubts.append(
             f"it starts at an error of {curve.errors[0]:g}, and every replica below {low:g} dB is "

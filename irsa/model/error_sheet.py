@@ -1,12 +1,13 @@
 """The columns of a table of error rates, from text, from pandas or from an array."""
 
 import re
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from irsa.model import checks, notation, tables
+from irsa.model.tables import Row
 
 # Patterns for headings, in lower case and with spaces for underscores.
 SINR = r"sinr|snir|snr|\bsir\b|\be ?s ?/? ?n ?[0o]|\bc ?/ ?[ni]\b"
@@ -22,6 +23,7 @@ CASE = r"\b(mod|modulation|mcs|modcod|cqi|scheme|code|coding)\b"
 LOG10 = r"log ?10|\blg\b"
 _UNIT = r"[(\[]?(db[ -]?(hz|m|w)?|%|-|)[)\]]?"
 _NOT_RUN = ("", "nan", "na", "n/a", "-", "--", "none", "null")
+_COMMENT = 0  # the line number of a row that was a comment
 
 
 class Column(NamedTuple):
@@ -32,7 +34,7 @@ class Column(NamedTuple):
 
     def says(self, pattern: str) -> bool:
         """Whether the heading has this pattern in it."""
-        return re.search(pattern, self.heading.lower().replace("_", " ")) is not None
+        return _says(self.heading, pattern)
 
     @property
     def has_numbers(self) -> bool:
@@ -49,32 +51,57 @@ class Sheet(NamedTuple):
     code: str
 
 
+def _says(heading: str, pattern: str) -> bool:
+    words = heading.lower().replace("_", " ")
+    return re.search(pattern, words) is not None
+
+
+def _any_says(cells: list[str], pattern: str) -> bool:
+    return any(_says(cell, pattern) for cell in cells)
+
+
 def of_data(data: Any) -> Sheet:
     """The columns of a DataFrame, a Series, or an array of two columns."""
     if hasattr(data, "to_frame"):
         return _sheet_of_series(data)
     if hasattr(data, "reset_index"):
-        indexed = data.index.name is not None or len(data.columns) == 1
-        table = data.reset_index() if indexed else data
-        if len(data.columns) == 1:
-            _check_index(data.iloc[:, 0])
-        columns = [Column(str(name), cells.tolist()) for name, cells in table.items()]
-        return _sheet(columns, "curve.reset_index()" if indexed else "curve")
-    array = np.asarray(data, dtype=object)
-    if array.ndim != 2 or array.shape[1] != 2:
-        hint = ": np.transpose(curve)" if array.shape[:1] == (2,) and array.ndim == 2 else ""
-        raise ValueError(f"it has shape {array.shape}; give rows of an SINR and an error{hint}")
-    return _sheet([Column("", list(cells)) for cells in array.T], "pd.DataFrame(curve)")
+        return _sheet_of_dataframe(data)
+    return _sheet_of_array(np.asarray(data, dtype=object))
 
 
 def _sheet(columns: list[Column], code: str) -> Sheet:
-    return Sheet(columns, [f"row {row}" for row in range(len(columns[0].cells))], "", code)
+    height = len(columns[0].cells)
+    rows = [f"row {row}" for row in range(height)]
+    return Sheet(columns, rows, title="", code=code)
+
+
+def _sheet_of_array(array: Any) -> Sheet:
+    if array.ndim != 2 or array.shape[1] != 2:
+        has_two_rows = array.ndim == 2 and len(array) == 2
+        hint = ": np.transpose(curve)" if has_two_rows else ""
+        raise ValueError(f"it has shape {array.shape}; give rows of an SINR and an error{hint}")
+    columns = [Column("", list(cells)) for cells in array.T]
+    return _sheet(columns, "pd.DataFrame(curve)")
+
+
+def _sheet_of_dataframe(table: Any) -> Sheet:
+    """The index counts as a column if it has a name, or if there is only one other."""
+    one_column = len(table.columns) == 1
+    if one_column:
+        _check_index(table.iloc[:, 0])
+    code = "curve"
+    if one_column or table.index.name is not None:
+        table = table.reset_index()
+        code = "curve.reset_index()"
+    columns = [Column(str(name), cells.tolist()) for name, cells in table.items()]
+    return _sheet(columns, code)
 
 
 def _sheet_of_series(series: Any) -> Sheet:
     _check_index(series)
     levels = Column(str(series.index.name or "sinr_db"), series.index.tolist())
-    errors = Column("" if series.name is None else str(series.name), series.tolist())
+    heading = "" if series.name is None else str(series.name)
+    errors = Column(heading, series.tolist())
     return _sheet([levels, errors], "curve.reset_index()")
 
 
@@ -92,56 +119,97 @@ def _check_index(series: Any) -> None:
 
 def of_text(text: str, path: str) -> Sheet:
     """The columns of a file, with or without a title and a header."""
-    text = re.sub(r"(?i)(?<=\d) ?db\b", "", text)
+    text = re.sub(r"(?i)(?<=\d) ?db\b", "", text)  # the unit after a number
     rows, comments, delimiter = tables.split_rows(text)
     first = _first_data_row(rows)
-    above, rows = rows[:first], [row for row in rows[first:] if any(row[1])]
-    if not rows:
+    data = [row for row in rows[first:] if any(row.cells)]
+    if not data:
         raise ValueError("there is no row with an SINR in dB and an error, such as 0,0.61")
-    width = max(len(_without_empty_end(cells)) for _, cells in rows)
-    # NumPy and MATLAB write the header as a comment.
-    remarks = [(0, tables.split_cells(line.lstrip("#% "), delimiter)) for line in comments]
-    headers = [(number, _with_units(cells)) for number, cells in [*remarks, *above]]
-    if len(headers) > 1 and _are_units(headers[-1][1], len(headers[-2][1])):
-        (number, names), (_, units) = headers[-2:]
-        joined = [
-            f"{name} {unit}".strip() for name, unit in zip_longest(names, units, fillvalue="")
-        ]
-        headers[-2:] = [(number, joined)]
-    fitting = [(n, cells) for n, cells in headers if _is_header(cells, width, commented=not n)]
-    headings = fitting[-1][1] if fitting else []
-    if not headings:
-        rows = [(number, [cell for cell in cells if cell]) for number, cells in rows]
-    for number, cells in rows:
-        if any(cells[len(headings) or 2 :]):
+
+    preamble = _preamble(comments, rows[:first], delimiter)
+    headings = _headings(preamble, data)
+    columns = _named_columns(data, headings) if headings else _unnamed_columns(data)
+    header = [column.heading for column in columns]
+    title = " ".join(" ".join(row.cells) for row in preamble if row.cells != header)
+    code = _code_to_read(path, delimiter, data[0].line - 1, columns)
+    return Sheet(columns, [f"line {row.line}" for row in data], title, code)
+
+
+def _preamble(comments: list[str], above: list[Row], delimiter: str) -> list[Row]:
+    """The rows that may be a title or the header. NumPy and MATLAB write that as a comment."""
+    remarks = [line.lstrip("#% ") for line in comments]
+    rows = [Row(_COMMENT, tables.split_cells(line, delimiter)) for line in remarks]
+    rows = [Row(row.line, _with_units(row.cells)) for row in rows + above]
+    if len(rows) < 2:
+        return rows
+    *earlier, names, units = rows
+    if not _are_units(units.cells, len(names.cells)):
+        return rows
+    pairs = zip_longest(names.cells, units.cells, fillvalue="")
+    joined = [f"{name} {unit}".strip() for name, unit in pairs]
+    return [*earlier, Row(names.line, joined)]
+
+
+def _headings(preamble: list[Row], data: list[Row]) -> list[str]:
+    """The cells of the last row that can be the header; none if no row can."""
+    width = max(len(_without_empty_end(row.cells)) for row in data)
+    for row in reversed(preamble):
+        if _is_header(row.cells, width, commented=row.line == _COMMENT):
+            return row.cells
+    return []
+
+
+def _named_columns(data: list[Row], headings: list[str]) -> list[Column]:
+    _check_width(data, len(headings), "its header")
+    return _columns(data, headings)
+
+
+def _unnamed_columns(data: list[Row]) -> list[Column]:
+    """With no header, the columns are the two cells of each row that are not empty."""
+    filled = [Row(row.line, list(filter(None, row.cells))) for row in data]
+    _check_width(filled, 2, "two")
+    return _columns(filled, ["", ""])
+
+
+def _check_width(data: list[Row], width: int, allowed: str) -> None:
+    for row in data:
+        if any(row.cells[width:]):
             raise ValueError(
-                f"line {number} has more cells than {'its header' if headings else 'two'}: "
-                f"{checks.shown(cells)}; name the columns in a header, and put any decimal "
-                "commas in quotes"
+                f"line {row.line} has more cells than {allowed}: {checks.shown(row.cells)}; "
+                "name the columns in a header, and put any decimal commas in quotes"
             )
-    headings = headings or ["", ""]
-    columns = [
-        Column(heading, [(cells + [""] * len(headings))[place] for _, cells in rows])
-        for place, heading in enumerate(headings)
+
+
+def _columns(data: list[Row], headings: list[str]) -> list[Column]:
+    grid = [tables.padded(row.cells, len(headings)) for row in data]
+    return [
+        Column(heading, [cells[place] for cells in grid]) for place, heading in enumerate(headings)
     ]
-    title = " ".join(" ".join(cells) for _, cells in headers if cells != headings)
-    code = _code_to_read(path, delimiter, rows[0][0] - 1, columns)
-    return Sheet(columns, [f"line {number}" for number, _ in rows], title, code)
 
 
-def _first_data_row(rows: list[tuple[int, list[str]]]) -> int:
-    """The row after the last header that names the SINR; or else the first that is a number's."""
-    begins = [next(filter(None, cells), "") for _, cells in rows]
-    for index, (_, cells) in enumerate(rows[:-1]):
-        names_level = any(Column(cell, []).says(LEVEL) for cell in cells)
-        has_numbers_below = any(map(is_number, rows[index + 1][1]))
-        if names_level and has_numbers_below and not is_number(begins[index]):
+def _first_data_row(rows: list[Row]) -> int:
+    """The row after the first header that names the SINR; or else the first that is a number's."""
+    for index, (row, below) in enumerate(pairwise(rows)):
+        names_level = _any_says(row.cells, LEVEL)
+        has_numbers_below = any(map(is_number, below.cells))
+        if names_level and has_numbers_below and not _begins_with_number(row):
             return index + 1
-    return next((index for index, cell in enumerate(begins) if is_number(cell)), len(rows))
+    for index, row in enumerate(rows):
+        if _begins_with_number(row):
+            return index
+    return len(rows)
+
+
+def _begins_with_number(row: Row) -> bool:
+    first_filled = next(filter(None, row.cells), "")
+    return is_number(first_filled)
 
 
 def _without_empty_end(cells: list[str]) -> list[str]:
-    return cells[: max((place + 1 for place, cell in enumerate(cells) if cell), default=0)]
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]
 
 
 def _with_units(cells: list[str]) -> list[str]:
@@ -157,18 +225,23 @@ def _with_units(cells: list[str]) -> list[str]:
 
 def _are_units(cells: list[str], width: int) -> bool:
     """Whether this is a second row of a header."""
-    return len(cells) <= width and all(re.fullmatch(_UNIT, cell.lower()) for cell in cells)
+    if len(cells) > width:
+        return False
+    return all(re.fullmatch(_UNIT, cell.lower()) for cell in cells)
 
 
 def _is_header(cells: list[str], width: int, commented: bool) -> bool:
     """Whether these words name the columns, and are not a title."""
-    if not any(Column(cell, []).says(LEVEL) for cell in cells):
-        return len(cells) == width and not commented
-    names_errors = any(Column(cell, []).says(f"{PACKETS}|{ERRORS}") for cell in cells)
-    return len(cells) == width or (len(cells) > 1 and names_errors and not commented)
+    names_level = _any_says(cells, LEVEL)
+    fits = len(cells) == width
+    if commented:
+        return fits and names_level
+    names_errors = _any_says(cells, f"{PACKETS}|{ERRORS}")
+    return fits or (len(cells) > 1 and names_level and names_errors)
 
 
 def _code_to_read(path: str, delimiter: str, skipped: int, columns: list[Column]) -> str:
+    """The call of pandas that reads these columns, for a message that says how to mend them."""
     options = [repr(path)]
     if delimiter != ",":
         options.append(r"sep=r'\s+'" if delimiter == " " else f"sep={delimiter!r}")

@@ -40,8 +40,10 @@ class Points(NamedTuple):
 def from_file(path: files.PathLike) -> Points:
     """The points of a table, or of a mapping in JSON."""
     text = notation.unfenced(files.read_text(path))
-    if text.lstrip().startswith("{") and (points := notation.parse_mapping(text)):
-        return Points(points, f"pd.read_json({os.fspath(path)!r}, typ='series')")
+    if text.lstrip().startswith("{"):
+        points = notation.parse_mapping(text)
+        if points:
+            return Points(points, f"pd.read_json({os.fspath(path)!r}, typ='series')")
     return _points(error_sheet.of_text(text, os.fspath(path)))
 
 
@@ -55,13 +57,25 @@ def _points(sheet: Sheet) -> Points:
     errors = _error_column(sheet, levels)
     _check_one_case(sheet, levels, errors)
     code = _series_code(sheet, levels, errors)
+    points = _read_rows(sheet, levels, errors, code)
+    # With no header, a title may say what the columns are.
+    title = Column(sheet.title, [])
+    doubts = _doubts_of_level(levels if levels.heading else title, code)
+    doubts += _doubts_of_error(errors if errors.heading else title, code)
+    return Points(points, code, tuple(doubts))
+
+
+def _read_rows(sheet: Sheet, levels: Column, errors: Column, code: str) -> dict[float, float]:
+    """The error probability at each SINR that was run."""
     points: dict[float, float] = {}
-    for row, level, error in zip(sheet.rows, levels.cells, errors.cells, strict=True):
+    rows = zip(sheet.rows, levels.cells, errors.cells, strict=True)
+    for row, level, error in rows:
         if was_not_run(error) and (was_not_run(level) or is_number(level)):
             continue
         if errors.says(LOG10) and str(error).lower() == "-inf":
             error = -math.inf
-        sinr_db, value = number_in(level), number_in(error)
+        sinr_db = number_in(level)
+        value = number_in(error)
         if sinr_db is None or value is None:
             cells = checks.shown([level, error])
             raise ValueError(f"{row} needs an SINR in dB and an error probability, not {cells}")
@@ -71,22 +85,19 @@ def _points(sheet: Sheet) -> Points:
                 f"one: {code}.groupby(level=0).mean()"
             )
         points[sinr_db] = _probability(value, errors, str(error))
-    # With no header, a title may say what the columns are.
-    levels, errors = (
-        each if each.heading else Column(sheet.title, []) for each in (levels, errors)
-    )
-    return Points(points, code, (*_doubts_of_level(levels, code), *_doubts_of_error(errors, code)))
+    return points
 
 
 def _probability(value: float, errors: Column, cell: str) -> float:
     if errors.says(LOG10):
-        return 10 ** min(value, 1)
+        return 10 ** min(value, 1)  # a large one is then refused, and does not overflow
     if errors.says(r"%|percent|\bpct\b") and "%" not in cell:
         return notation.percent(value)
     return value
 
 
 def _level_column(sheet: Sheet) -> Column:
+    """The column headed as an SINR, or else as any level, or else one of only two."""
     for pattern in SINR, LEVEL:
         for column in sheet.columns:
             if column.says(pattern) and not column.says(f"{PACKETS}|err|prob"):
@@ -99,14 +110,15 @@ def _level_column(sheet: Sheet) -> Column:
 
 
 def _error_column(sheet: Sheet, levels: Column) -> Column:
+    """The only other column, or that of packet errors, or of errors, or the one that is left."""
     others = [column for column in sheet.columns if column is not levels]
     if len(others) == 1:
         return others[0]
-    # A column with no heading holds the numbers of the rows.
-    others = [c for c in others if c.has_numbers and c.heading and not c.says("^unnamed|^index$")]
-    of_packets = [column for column in others if column.says(PACKETS)]
-    of_errors = [column for column in others if column.says(ERRORS) and not column.says(BITS)]
-    found = of_packets or of_errors or [column for column in others if not column.says(LEVEL)]
+    measured = [column for column in others if _is_measured(column)]
+    of_packets = [column for column in measured if column.says(PACKETS)]
+    of_errors = [column for column in measured if column.says(ERRORS) and not column.says(BITS)]
+    not_levels = [column for column in measured if not column.says(LEVEL)]
+    found = of_packets or of_errors or not_levels
     if not found:
         raise ValueError("it has no column of error probabilities; head that one per")
     if len(found) > 1:
@@ -118,14 +130,23 @@ def _error_column(sheet: Sheet, levels: Column) -> Column:
     return found[0]
 
 
+def _is_measured(column: Column) -> bool:
+    """Whether a column holds numbers, other than those of the rows."""
+    numbers_the_rows = not column.heading or column.says("^unnamed|^index$")
+    return column.has_numbers and not numbers_the_rows
+
+
 def _check_one_case(sheet: Sheet, levels: Column, errors: Column) -> None:
     """Refuse the curves of several modulations, one below the other."""
-    repeats = len(set(levels.cells)) < len(levels.cells)
+    levels_repeat = len(set(levels.cells)) < len(levels.cells)
     for column in sheet.columns:
-        cases = list(dict.fromkeys(cell for cell in column.cells if not was_not_run(cell)))
-        is_label = repeats and 2 * len(cases) <= len(column.cells)
-        names_a_case = column.says(CASE) or is_label
-        if column is not levels and column is not errors and names_a_case and len(cases) > 1:
+        filled = (cell for cell in column.cells if not was_not_run(cell))
+        cases = list(dict.fromkeys(filled))
+        if column is levels or column is errors or len(cases) < 2:
+            continue
+        # A label has each of its values in two rows or more, on average.
+        is_label = levels_repeat and 2 * len(cases) <= len(column.cells)
+        if column.says(CASE) or is_label:
             first = number_in(cases[0]) if is_number(cases[0]) else cases[0]
             rows = f".loc[lambda rows: rows[{column.heading!r}] == {first!r}]"
             code = _series_code(sheet._replace(code=sheet.code + rows), levels, errors)
@@ -136,6 +157,7 @@ def _check_one_case(sheet: Sheet, levels: Column, errors: Column) -> None:
 
 
 def _series_code(sheet: Sheet, levels: Column, errors: Column) -> str:
+    """Python that gives these two columns as a Series."""
     if sheet.code == "curve.reset_index()" and len(sheet.columns) == 2:
         return "curve.squeeze()"
     if not (levels.heading and errors.heading):

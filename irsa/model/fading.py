@@ -5,6 +5,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,9 @@ _FORMS = (
     "give 'rayleigh', 'none', 'nakagami 2', 'rician 6 dB', 'lognormal 8 dB', "
     "'scipy gamma a=2' or a frozen SciPy distribution of the power gain"
 )
-_SHORT = re.compile(
-    r"(nakagami|rician|ricean|rice|log[- ]?normal)(?:(?<=nakagami)-)?[ :(]*"
-    r"(?:(?:m|k|sigma|σ)[ =]*)?(\S+?) ?(db)? ?\)?"
+_SHORT = re.compile(  # such as "nakagami-m 2" or "rician(k=6 db)"
+    r"(?P<family>nakagami|rician|ricean|rice|log[- ]?normal)(?:(?<=nakagami)-)?[ :(]*"
+    r"(?:(?:m|k|sigma|σ)[ =]*)?(?P<value>\S+?) ?(?P<db>db)? ?\)?"
 )
 
 
@@ -37,24 +38,30 @@ class Fading:
 
     def quantile(self, level: ArrayLike) -> Floats:
         """The gain at each level from 0 to 1. Uniform levels give a sample."""
-        return np.interp(np.asarray(level, dtype=float), self.levels, self.gains)
+        level = np.asarray(level, dtype=float)
+        return np.interp(level, self.levels, self.gains)
 
     def below(self, gain: Floats) -> Floats:
         """Pr{gain drawn < `gain`}."""
-        return np.interp(np.nextafter(gain, 0), self.gains, self.levels, left=0.0)
+        just_under = np.nextafter(gain, 0)  # leaves out an atom at the gain itself
+        return np.interp(just_under, self.gains, self.levels, left=0.0)
 
     @property
     def is_discrete(self) -> bool:
         """Whether the gain takes only separate values, so that exact ties can occur."""
-        return len(self.gains) % 2 == 0 and np.array_equal(self.gains[::2], self.gains[1::2])
+        # Each such value is a level step of the quantile function, with a knot at either end.
+        starts = self.gains[::2]
+        ends = self.gains[1::2]
+        return np.array_equal(starts, ends)
 
     @property
     def title(self) -> str:
         """The name as a caption writes it."""
-        named = self.name.startswith(("rayleigh", "nakagami", "rician"))
-        return (
-            "no" if self == NONE else self.name[0].upper() + self.name[1:] if named else self.name
-        )
+        if self == NONE:
+            return "no"
+        if self.name.startswith(("rayleigh", "nakagami", "rician")):
+            return self.name[0].upper() + self.name[1:]
+        return self.name
 
     def __str__(self) -> str:
         return self.name
@@ -67,8 +74,17 @@ class Fading:
 _LEVELS = np.unique(ndtr(np.linspace(-7.5, 7.5, 4097)))
 
 
-def _continuous(name: str, gains: Floats) -> Fading:
-    return Fading(name, np.r_[0.0, _LEVELS, 1.0], np.r_[gains[0], gains, gains[-1]])
+def _continuous(name: str, quantiles: Floats) -> Fading:
+    """The law with these quantiles at `_LEVELS`. Beyond those, the gain stays level."""
+    levels = np.r_[0.0, _LEVELS, 1.0]
+    gains = np.r_[quantiles[0], quantiles, quantiles[-1]]
+    return Fading(name, levels, gains)
+
+
+def _discrete(name: str, atoms: Floats, cumulative: Floats) -> Fading:
+    """The law of these separate gains, given Pr{gain ≤ atom} for all but the last."""
+    levels = np.r_[0.0, np.repeat(cumulative, 2), 1.0]
+    return Fading(name, levels, np.repeat(atoms, 2))
 
 
 RAYLEIGH = _continuous("rayleigh", -np.log1p(-_LEVELS))
@@ -86,12 +102,13 @@ def as_fading(value: Any, name: str = "fading") -> Fading:
     try:
         law = _read(value)
     except (TypeError, ValueError) as error:
-        kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(re.sub("^fading=", f"{name}=", str(error))) from None
+        message = re.sub("^fading=", f"{name}=", str(error))
+        raise checks.reworded(error, message) from None
     # A family that needs no parameter can be given unfrozen.
     text = law.name if law.name.startswith("scipy ") else f"scipy {getattr(value, 'name', '?')}"
     if doubt := _doubt(text):
-        checks.warn(f"{name}={text!r} {doubt[0]}; for that fading write {name}={doubt[1]!r}")
+        why, meant = doubt
+        checks.warn(f"{name}={text!r} {why}; for that fading write {name}={meant!r}")
     return law
 
 
@@ -108,7 +125,9 @@ def _read(value: Any) -> Fading:
 def _doubt(text: str) -> tuple[str, str] | None:
     """For a law of SciPy's that is easily mistaken: why, and the spelling of what was meant."""
     _, family, *pairs = text.split()
-    shape = float(pairs[0].partition("=")[2]) if pairs and "=" in pairs[0] else 0.0
+    shape = 0.0
+    if pairs and "=" in pairs[0]:
+        shape = float(pairs[0].partition("=")[2])
     of_the_power = {
         "rayleigh": "rayleigh",
         "rice": f"rician {shape * shape / 2:.6g}",
@@ -130,66 +149,114 @@ def _from_text(text: str) -> Fading:
         return RAYLEIGH
     if text in ("none", "no fading"):
         return NONE
-    from scipy import stats  # slow to load, and the paper's channel does without it
-
     if text.startswith("scipy "):
-        return _from_scipy_text(text, stats)
+        return _from_scipy_text(text)
+    unknown = f"fading={checks.shown(text)} is not known; {_FORMS}"
     match = _SHORT.fullmatch(text)
-    value = notation.parse_number(match[2]) if match else None
-    if not match or value is None or (match[1] == "nakagami" and match[3]):
-        raise ValueError(f"fading={checks.shown(text)} is not known; {_FORMS}")
-    if match[1] == "nakagami":
-        shape = checks.number("Nakagami m", value, 0.5, 1000)
-        return _tabulate(stats.gamma(shape), f"nakagami {shape:.15g}")
-    if match[1].startswith("log"):
-        spread = checks.number("log-normal spread in dB", value, 0.01, 15)
-        return _tabulate(stats.lognorm(spread * np.log(10) / 10), f"lognormal {spread:.15g} dB")
-    if match[3]:
-        factor = 10 ** (checks.number("Rician K in dB", value, -30, 30) / 10)
+    if not match:
+        raise ValueError(unknown)
+    family = match["family"]
+    value = notation.parse_number(match["value"])
+    in_db = bool(match["db"])
+    if value is None or (family == "nakagami" and in_db):
+        raise ValueError(unknown)
+    if family == "nakagami":
+        return _nakagami(value)
+    if family.startswith("log"):
+        return _lognormal(value)
+    return _rician(value, in_db)
+
+
+def _stats() -> ModuleType:
+    """`scipy.stats`, which is slow to load. The paper's channel does without it."""
+    from scipy import stats
+
+    return stats
+
+
+def _nakagami(m: float) -> Fading:
+    """The power of a Nakagami-m amplitude has a gamma law of shape m."""
+    shape = checks.number("Nakagami m", m, 0.5, 1000)
+    return _tabulate(_stats().gamma(shape), f"nakagami {shape:.15g}")
+
+
+def _lognormal(spread_db: float) -> Fading:
+    """The power in dB is normal, with this standard deviation."""
+    spread_db = checks.number("log-normal spread in dB", spread_db, 0.01, 15)
+    nepers = spread_db * np.log(10) / 10
+    return _tabulate(_stats().lognorm(nepers), f"lognormal {spread_db:.15g} dB")
+
+
+def _rician(k: float, in_db: bool) -> Fading:
+    """The power is a noncentral χ² with 2 degrees of freedom, and a noncentrality of 2K."""
+    if in_db:
+        factor = 10 ** (checks.number("Rician K in dB", k, -30, 30) / 10)
+        name = f"rician {k:.15g} dB"
     else:
-        factor = checks.number("Rician K", value, 0, 1000)
-    return _tabulate(stats.ncx2(2, 2 * factor), f"rician {value:.15g}" + " dB" * bool(match[3]))
+        factor = checks.number("Rician K", k, 0, 1000)
+        name = f"rician {k:.15g}"
+    return _tabulate(_stats().ncx2(2, 2 * factor), name)
 
 
-def _from_scipy_text(text: str, stats: Any) -> Fading:
+def _from_scipy_text(text: str) -> Fading:
+    """The law of a text in lower case, such as "scipy gamma a=2"."""
+    stats = _stats()
     _, name, *pairs = text.split()
     family = vars(stats).get(name)
-    arguments = {key: notation.parse_number(v) for key, _, v in (p.partition("=") for p in pairs)}
     if isinstance(family, stats.rv_continuous | stats.rv_discrete):
-        keys = {key.lower(): key for key in _argument_names(family)}
-        shapes = set(list(keys)[: family.numargs])
-        if shapes <= set(arguments) <= set(keys) and None not in arguments.values():
+        arguments = _scipy_arguments(family, pairs)
+        if arguments is not None:
             with np.errstate(all="ignore"), suppress(TypeError, ArithmeticError, RuntimeError):
-                return _read(family(**{keys[key]: value for key, value in arguments.items()}))
+                return _read(family(**arguments))
     raise ValueError(
         f"fading={checks.shown(text)} needs a distribution of scipy.stats and its parameters "
         "by name, as in 'scipy gamma a=2'"
     )
 
 
+def _scipy_arguments(family: Any, pairs: list[str]) -> dict[str, Any] | None:
+    """Pairs such as "a=2" as keywords; None unless all are known numbers, with every shape."""
+    given = {}
+    for pair in pairs:
+        key, _, value = pair.partition("=")
+        given[key] = notation.parse_number(value)
+    spellings = {name.lower(): name for name in _argument_names(family)}
+    shapes = list(spellings)[: family.numargs]
+    if not set(shapes) <= set(given) <= set(spellings) or None in given.values():
+        return None
+    return {spellings[key]: value for key, value in given.items()}
+
+
 def _argument_names(family: Any) -> list[str]:
-    scale = ["scale"] if hasattr(family, "pdf") else []
-    return [*(family.shapes or "").replace(",", " ").split(), "loc", *scale]
+    """The parameters of a SciPy family, in their order. A discrete one has no scale."""
+    shapes = (family.shapes or "").replace(",", " ").split()
+    if hasattr(family, "pdf"):
+        return [*shapes, "loc", "scale"]
+    return [*shapes, "loc"]
 
 
 def _scipy_name(law: Any) -> str | None:
     """The text that reads back as `law`, if it is one of SciPy's own."""
-    from scipy import stats
-
     family = getattr(law, "dist", None)
-    if family is None or type(vars(stats).get(family.name)) is not type(family):
+    if family is None:
         return None
-    given = dict(zip(_argument_names(family), law.args, strict=False)) | law.kwds
+    namesake: Any = vars(_stats()).get(family.name)
+    if type(namesake) is not type(family):
+        return None
+    names = _argument_names(family)
+    given = dict(zip(names, law.args, strict=False)) | law.kwds
     if any(np.ndim(value) for value in given.values()):
         return None
-    pairs = [f"{key}={float(given[key]):.15g}" for key in _argument_names(family) if key in given]
+    pairs = [f"{key}={float(given[key]):.15g}" for key in names if key in given]
     return " ".join(["scipy", family.name, *pairs])
 
 
 def _tabulate(law: Any, name: str | None) -> Fading:
+    """A SciPy law as a table, scaled to a mean of 1. One with no name is known by a hash."""
     label = name or checks.shown(law)
     try:
-        mean, lowest = float(law.mean()), float(law.support()[0])
+        mean = float(law.mean())
+        lowest = float(law.support()[0])
     except TypeError:
         raise TypeError(f"fading={label} lacks a value for each parameter; {_FORMS}") from None
     if not (lowest >= 0 and 0 < mean < np.inf):
@@ -197,12 +264,14 @@ def _tabulate(law: Any, name: str | None) -> Fading:
             f"fading={label} starts at {lowest} and has mean {mean}; "
             "a power gain is never negative, and has a finite mean above 0"
         )
-    values = np.maximum.accumulate(law.ppf(_LEVELS))
-    if not np.isfinite(values).all():
+    quantiles = np.maximum.accumulate(law.ppf(_LEVELS))  # rounding must not make them fall
+    if not np.isfinite(quantiles).all():
         raise ValueError(f"fading={label} has quantiles that SciPy cannot compute; {_FORMS}")
-    name = name or f"custom {hashlib.sha256(np.float32(values / mean).tobytes()).hexdigest()[:12]}"
+    gains = quantiles / mean
+    if name is None:
+        digest = hashlib.sha256(np.float32(gains).tobytes()).hexdigest()
+        name = f"custom {digest[:12]}"
     if not hasattr(law, "pmf"):
-        return _continuous(name, values / mean)
-    atoms = np.unique(values)
-    steps = np.r_[0.0, np.repeat(law.cdf(atoms[:-1]), 2), 1.0]
-    return Fading(name, steps, np.repeat(atoms / mean, 2))
+        return _continuous(name, gains)
+    atoms = np.unique(quantiles)
+    return _discrete(name, atoms / mean, law.cdf(atoms[:-1]))

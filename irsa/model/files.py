@@ -14,6 +14,8 @@ PathLike = str | os.PathLike[str]
 MAX_BYTES = 1_000_000
 RETRIES = (0.01, 0.05, 0.2, 0.5, 1, 2)  # seconds
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
+_END_OF_FILE = "\x1a"  # as DOS marks it
+# UTF-32 comes first, for its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -38,17 +40,28 @@ def read_text(path: PathLike, limit: int = MAX_BYTES) -> str:
         raw = file.read(limit + 1)
     if len(raw) > limit:
         raise TooLargeError(f"{path} is too large; the limit is {limit} bytes")
-    encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
-    if not encodings and raw.count(0) > len(raw) // 4:
-        encodings = ["utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
+    for encoding in _likely_encodings(raw):
         try:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+            text = text.lstrip("\ufeff").rstrip(_END_OF_FILE)
+            return text.replace("\r\n", "\n").replace("\r", "\n")
     raise ValueError(f"{path} is not a text file; save it as plain text or CSV, in UTF-8")
+
+
+def _likely_encodings(raw: bytes) -> list[str]:
+    """The encodings to try, in order."""
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return [encoding]
+    # With no mark, UTF-16 shows by its zeros: one of the two bytes of each ASCII character.
+    if raw.count(0) > len(raw) // 4:
+        zeros_first = raw[::2].count(0)
+        zeros_second = raw[1::2].count(0)
+        return ["utf-16-be" if zeros_first > zeros_second else "utf-16-le"]
+    return ["utf-8", "cp1252", "latin-1"]
 
 
 def write(path: PathLike, content: str | bytes) -> None:

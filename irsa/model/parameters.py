@@ -12,7 +12,14 @@ from typing import Any
 
 from irsa.model import checks, notation
 
-NOTHING = ("none", "null", "~")
+NOTHING = ("none", "null", "~")  # None, as Python and YAML spell it
+_ENDLESS = ("inf", ".inf")  # an optional limit that is infinite is no limit
+
+_HYPHEN_AS_MINUS = r"(?<!\w)-(?=\d)"
+_THOUSANDS_OR_DECIMALS = r"[1-9]\d{0,2}[.,]\d{3}"  # 1,000 or 1.000
+_GROUPED_DIGITS = r"[1-9]\d{0,2}(([ _']\d{3})+|(,\d{3}){2,})"  # 200 000 or 1,000,000
+_INTEGER = r"[-+]?[0-9]{1,30}"
+_POWER_OF_TEN = r"^10 ?(?:\^|\*\*) ?[{(]?(-?\d+)[})]?$"  # 10^-3, 10**6 or 10^{-3}
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,9 @@ class Parameter:
         if self.limits is None:
             return checks.choice(self.name, value, self.choices)
         limits: Any = self.limits
-        return (checks.count if self.whole else checks.number)(self.name, value, *limits)
+        if self.whole:
+            return checks.count(self.name, value, *limits)
+        return checks.number(self.name, value, *limits)
 
     def read(self, text: Any) -> Any:
         """The value that a text stands for, yet unchecked. Anything else passes through."""
@@ -54,7 +63,9 @@ class Parameter:
         word = notation.tidy(text).lower()
         if not word:
             raise ValueError(f"{self.name} has no value; give one, or leave it out")
-        if (self.may_be_none and word in NOTHING) or (self.optional and word in ("inf", ".inf")):
+        if self.may_be_none and word in NOTHING:
+            return None
+        if self.optional and word in _ENDLESS:
             return None
         if self.limits:
             return read_number(self.name, text, self.whole)
@@ -75,19 +86,24 @@ class Parameter:
 def declare(default: Any, help: str, **details: Any) -> Any:
     """A dataclass field that is a Parameter. Those of later versions are keyword-only."""
     parameter = Parameter(default, help, **details)
-    return field(default=default, kw_only=parameter.version > 1, metadata={"is": parameter})
+    return field(default=default, kw_only=parameter.version > 1, metadata={"parameter": parameter})
 
 
 @cache
 def declared(kind: Any) -> dict[str, Parameter]:
     """The parameters of a class, by name."""
-    return {f.name: replace(f.metadata["is"], name=f.name) for f in fields(kind) if f.metadata}
+    return {
+        each.name: replace(each.metadata["parameter"], name=each.name)
+        for each in fields(kind)
+        if each.metadata
+    }
 
 
 def check_all(holder: Any) -> None:
     """Check each parameter of a frozen dataclass, in place."""
     for name, parameter in declared(holder.__class__).items():
-        object.__setattr__(holder, name, parameter.check(getattr(holder, name)))
+        checked = parameter.check(getattr(holder, name))
+        object.__setattr__(holder, name, checked)
 
 
 def plain_values(holder: Any) -> dict[str, Any]:
@@ -106,7 +122,7 @@ def captions(kind: Any, values: Mapping[str, Any]) -> list[str]:
         for name, parameter in declared(kind).items()
         if parameter.caption and values.get(name) is not None
     )
-    return [re.sub(r"(?<!\w)-(?=\d)", "−", word) for word in words if word]
+    return [re.sub(_HYPHEN_AS_MINUS, "−", word) for word in words if word]
 
 
 def read_number(name: str, text: Any, whole: bool = False) -> Any:
@@ -120,14 +136,15 @@ def read_number(name: str, text: Any, whole: bool = False) -> Any:
     plain = notation.tidy(text)
     if name.endswith("_db"):
         plain = re.sub(r"(?i) ?db$", "", plain)
-    if whole and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", plain):
+    if whole and re.fullmatch(_THOUSANDS_OR_DECIMALS, plain):
         raise ValueError(f"{name}={plain} is ambiguous; write the digits with no separator")
-    if re.fullmatch(r"[1-9]\d{0,2}(([ _']\d{3})+|(,\d{3}){2,})", plain):
+    if re.fullmatch(_GROUPED_DIGITS, plain):
         plain = re.sub(r"\D", "", plain)
-    if re.fullmatch(r"[-+]?[0-9]{1,30}", plain):
+    if re.fullmatch(_INTEGER, plain):
         return int(plain)  # exactly: a seed can have more digits than a float
-    plain = re.sub(r"^10 ?(?:\^|\*\*) ?[{(]?(-?\d+)[})]?$", r"1e\1", plain)
-    if (value := notation.parse_number(plain)) is None:
+    plain = re.sub(_POWER_OF_TEN, r"1e\1", plain)
+    value = notation.parse_number(plain)
+    if value is None:
         raise ValueError(
             f"{name}={checks.shown(text)} is not a finite number; write it as 20 or 1e-2"
         )

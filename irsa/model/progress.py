@@ -9,13 +9,19 @@ from dataclasses import dataclass
 from typing import Any
 
 PATIENCE = 1.0  # seconds, after which a computation of unknown length shows itself
+_DELAY = 0.5  # seconds; a bar that nobody asked for does not flash up for a short wait
 
 
 def _in_live_notebook() -> bool:
     """Headless runners tell the kernel that nobody is there to answer."""
     ipython = sys.modules.get("IPython")
-    kernel = getattr(ipython and ipython.get_ipython(), "kernel", None)
-    return bool(kernel and kernel.get_parent().get("content", {}).get("allow_stdin"))
+    if ipython is None:
+        return False
+    kernel = getattr(ipython.get_ipython(), "kernel", None)
+    if not kernel:
+        return False
+    request = kernel.get_parent().get("content", {})
+    return bool(request.get("allow_stdin"))
 
 
 def progress_bar(wanted: bool | None, **options: Any) -> Any:
@@ -27,7 +33,8 @@ def progress_bar(wanted: bool | None, **options: Any) -> Any:
         from tqdm import tqdm
     terminal = sys.stderr is not None and sys.stderr.isatty()
     shown = (notebook or terminal) if wanted is None else wanted
-    return tqdm(**{"delay": 0 if wanted else 0.5} | options, leave=False, disable=not shown)
+    options.setdefault("delay", 0 if wanted else _DELAY)
+    return tqdm(**options, leave=False, disable=not shown)
 
 
 @dataclass
