@@ -33,8 +33,13 @@ class Finder(MetaPathFinder, Loader):
     def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
         if name in REPLACED:
             raise ImportError(f"{name} was private to release 1.0; use {REPLACED[name]}")
-        return ModuleSpec(name, self, is_package=True) if name in PATHS else None
+        if name not in PATHS:
+            return None
+        return ModuleSpec(name, self, is_package=True)
 
     def exec_module(self, module: ModuleType) -> None:
-        names = vars(import_module("irsa._released"))
-        vars(module).update({name: names[name] for name in names if not name.startswith("_")})
+        """Give the old path every public name of `_released`."""
+        released = import_module("irsa._released")
+        for name, value in vars(released).items():
+            if not name.startswith("_"):
+                setattr(module, name, value)

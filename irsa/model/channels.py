@@ -1,5 +1,7 @@
 """Channels: how replicas fade, and when the receiver can decode one."""
 
+from __future__ import annotations
+
 import html
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -13,6 +15,7 @@ from irsa.model.parameters import declare
 # An SINR this close to the threshold reaches it. Power levels are designed to tie exactly, and
 # rounding must not decide.
 TIE = 1e-9
+MEDIAN_LUCK = 0.5  # stands in for a replica's uniform number where none was drawn
 
 
 def _as_shadowing(value: Any, name: str) -> Fading | None:
@@ -21,6 +24,8 @@ def _as_shadowing(value: Any, name: str) -> Fading | None:
 
 
 class _Channel:
+    """How a channel shows itself, in a terminal and in a notebook."""
+
     caption: Any
 
     def __repr__(self) -> str:
@@ -35,22 +40,46 @@ class _Channel:
 class CaptureChannel(_Channel):
     """Block fading with capture: a replica is decoded when its SINR reaches a threshold.
 
+    A replica arrives with the SNR B = B̄·h, where the power gain h has a mean of 1 and is drawn
+    anew for each replica. It is captured when::
+
+        B / (1 + Σ live rivals' SNRs + residual · Σ cancelled replicas' SNRs) ≥ b*
+
+    The defaults are the paper's channel. Notebook 1 introduces it, and notebook 9 tries the others.
+
     Args:
         snr_db: the mean SNR B̄, in dB, from −30 to 100.
         capture_db: the capture threshold b*, in dB, from −20 to 40.
-        fading: the law of a replica's power gain: "rayleigh", "none", "nakagami 2" (m),
+        fading: the law of a replica's power gain h. One of "rayleigh", "none", "nakagami 2" (m),
             "rician 6 dB" (K; linear without the unit), "lognormal 8 dB" (σ), or a frozen
             SciPy distribution of the power, not of the amplitude. It is scaled to a mean of 1,
             so `snr_db` stays the mean SNR.
         residual: the share of its power that a cancelled replica leaves behind, from 0 to 1.
-        shadowing: the law of one more gain, which a user draws once for all its replicas.
+        shadowing: the law of one more gain, which a user draws once for all its replicas. It is
+            written as `fading` is. A channel with shadowing can be simulated, but not analysed.
         max_colliders: nothing is captured in a slot that holds more live replicas than this.
         error_curve: in place of `capture_db`, the packet error probability against the SINR in
-            dB: a mapping, a file, a Series, a DataFrame or an array of two columns. Each replica
+            dB, as a mapping, a file, a Series, a DataFrame or an array of two columns. Each replica
             draws one uniform number, and is captured once its error probability falls below that.
 
-    >>> CaptureChannel(snr_db=20, capture_db=3).captures(40.0, rivals=[9.0])
-    True
+    Raises:
+        ValueError: if a number is out of range, or a law or a curve cannot be read.
+        TypeError: if an argument is of the wrong type.
+
+    Warns:
+        UserWarning: if an error curve leaves a given `capture_db` unused, or if a law or a curve
+            may not mean what was intended.
+
+    See also:
+        `CollisionChannel` for a receiver without capture, and `decoding_probability` for the
+        chance D(r) that a replica is decoded in a slot of r.
+
+    Example:
+        >>> channel = CaptureChannel(snr_db=20, capture_db=3)
+        >>> channel.captures(40.0, rivals=[9.0])
+        True
+        >>> channel.captures(9.0, rivals=[40.0])
+        False
     """
 
     snr_db: float = declare(
@@ -74,7 +103,7 @@ class CaptureChannel(_Channel):
         0.0,
         "share of its power that a cancelled replica leaves",
         limits=(0, 1),
-        caption=lambda share: f"residual {share:g}" * bool(share),
+        caption=lambda share: f"residual {share:g}" if share else "",
     )
     shadowing: Any = declare(
         None,
@@ -107,28 +136,44 @@ class CaptureChannel(_Channel):
 
     @property
     def snr(self) -> float:
-        """The mean SNR B̄, linear."""
+        """The mean SNR B̄ as a linear ratio, 10^(snr_db / 10)."""
         return 10 ** (self.snr_db / 10)
 
     @property
     def capture(self) -> float:
-        """The capture threshold b*, linear."""
+        """The capture threshold b* as a linear ratio, 10^(capture_db / 10)."""
         return 10 ** (self.capture_db / 10)
 
     @property
     def caption(self) -> str:
-        """The channel in words.
+        """The channel in words, for a figure or a table.
 
-        >>> CaptureChannel(capture_db=-1.5).caption
-        'SNR 20 dB, capture threshold −1.5 dB, Rayleigh fading'
+        Example:
+            >>> CaptureChannel(capture_db=-1.5).caption
+            'SNR 20 dB, capture threshold −1.5 dB, Rayleigh fading'
         """
-        unused = {"capture_db": None} if self.error_curve else {}
-        return ", ".join(parameters.captions(CaptureChannel, vars(self) | unused))
+        values = dict(vars(self))
+        if self.error_curve:
+            values["capture_db"] = None
+        return ", ".join(parameters.captions(CaptureChannel, values))
 
     def sinr(
         self, power: float, rivals: Collection[float], cancelled: Collection[float] = ()
     ) -> float:
-        """The SINR of a replica among live and cancelled ones, all given as linear SNRs."""
+        """The SINR of a replica, power / (1 + Σ rivals + residual · Σ cancelled).
+
+        Args:
+            power: the replica's SNR B, linear.
+            rivals: the linear SNRs of the other live replicas in its slot.
+            cancelled: the linear SNRs that the cancelled replicas of its slot arrived with.
+
+        Returns:
+            The SINR as a linear ratio.
+
+        Example:
+            >>> CaptureChannel(residual=0.1).sinr(40.0, rivals=[9.0], cancelled=[100.0])
+            2.0
+        """
         return power / (1 + sum(rivals) + self.residual * sum(cancelled))
 
     def captures(
@@ -137,21 +182,54 @@ class CaptureChannel(_Channel):
         rivals: Collection[float],
         cancelled: Collection[float] = (),
         *,
-        luck: float = 0.5,
+        luck: float = MEDIAN_LUCK,
     ) -> bool:
-        """Whether that replica is decoded. `luck` is its uniform number, for an error curve."""
+        """Whether a replica can be decoded in its slot, as the slot stands.
+
+        Args:
+            power: the replica's SNR B, linear.
+            rivals: the linear SNRs of the other live replicas in its slot.
+            cancelled: the linear SNRs that the cancelled replicas of its slot arrived with.
+            luck: the replica's uniform number, from 0 to 1. Only an error curve uses it.
+
+        Returns:
+            True if the slot holds no more than `max_colliders` live replicas, and the `sinr`
+            reaches b* to within one part in 10⁹. With an error curve, the SINR to reach is that
+            from which the error probability is below `luck`.
+
+        Example:
+            >>> CaptureChannel(max_colliders=2).captures(40.0, rivals=[1.0, 1.0])
+            False
+        """
         if self.max_colliders and len(rivals) >= self.max_colliders:
             return False
         needed = self.error_curve.needed(luck) if self.error_curve else self.capture
-        return bool(self.sinr(power, rivals, cancelled) >= needed * (1 - TIE))
+        sinr = self.sinr(power, rivals, cancelled)
+        return bool(sinr >= needed * (1 - TIE))
 
 
 @dataclass(frozen=True, repr=False)
 class CollisionChannel(_Channel):
-    """No noise and no fading: a slot is decoded when it holds at most `capacity` replicas.
+    """No noise and no fading: a slot is decoded when it holds at most `capacity` live replicas.
 
-    >>> CollisionChannel().captures(40.0, rivals=[9.0])
-    False
+    So D(r) is 1 for r ≤ `capacity`, and 0 above. Powers play no part.
+
+    Args:
+        capacity: the packets that a slot can resolve at once, from 1 to 100. The classical
+            collision channel has 1, and more is multi-packet reception.
+
+    Raises:
+        ValueError: if `capacity` is out of range, or not whole.
+        TypeError: if it is not a number.
+
+    See also:
+        `CaptureChannel` for fading and capture.
+
+    Example:
+        >>> CollisionChannel().captures(40.0, rivals=[9.0])
+        False
+        >>> CollisionChannel(capacity=2).captures(40.0, rivals=[9.0])
+        True
     """
 
     capacity: int = declare(
@@ -159,9 +237,10 @@ class CollisionChannel(_Channel):
         "selects the collision channel, which resolves this many packets in a slot",
         limits=(1, 100),
         whole=True,
-        caption=lambda most: f"up to {most} packets a slot" * (most > 1),
+        caption=lambda most: f"up to {most} packets a slot" if most > 1 else "",
     )
 
+    # With these, code that draws a frame need not ask which channel it has.
     snr: ClassVar[float] = 1.0
     fading: ClassVar[Fading] = NONE
     residual: ClassVar[float] = 0.0
@@ -173,8 +252,14 @@ class CollisionChannel(_Channel):
 
     @property
     def caption(self) -> str:
-        """The channel in words."""
-        return ", ".join(["collision channel", *parameters.captions(CollisionChannel, vars(self))])
+        """The channel in words, for a figure or a table.
+
+        Example:
+            >>> CollisionChannel(2).caption
+            'collision channel, up to 2 packets a slot'
+        """
+        details = parameters.captions(CollisionChannel, vars(self))
+        return ", ".join(["collision channel", *details])
 
     def captures(
         self,
@@ -182,9 +267,15 @@ class CollisionChannel(_Channel):
         rivals: Collection[float],
         cancelled: Collection[float] = (),
         *,
-        luck: float = 0.5,
+        luck: float = MEDIAN_LUCK,
     ) -> bool:
-        """Whether a replica is decoded. Only the number of live rivals matters."""
+        """Whether a replica can be decoded in its slot, as the slot stands.
+
+        The arguments are those of `CaptureChannel.captures`. Only the number of `rivals` matters.
+
+        Returns:
+            True if the replica has fewer than `capacity` live rivals.
+        """
         return len(rivals) < self.capacity
 
 
@@ -203,7 +294,7 @@ def allowance(channel: CaptureChannel) -> float:
 
     A continuous law has no ties to settle, and is left exact so that its seeds keep their counts.
     """
-    return 1 - TIE * channel.fading.is_discrete
+    return 1 - TIE if channel.fading.is_discrete else 1.0
 
 
 def has_closed_form(channel: CaptureChannel) -> bool:
@@ -215,14 +306,19 @@ def has_closed_form(channel: CaptureChannel) -> bool:
 def describe(channel: Channel) -> dict[str, Any]:
     """The channel as plain values for a file, with None for what does not apply."""
     kind = "collision" if isinstance(channel, CollisionChannel) else "capture"
-    always = {name: None for name, each in PARAMETERS.items() if each.version == 1}
-    unused = {"capture_db": None} if channel.error_curve else {}
-    return {"channel": kind} | always | parameters.plain_values(channel) | unused
+    always_stored = [name for name, each in PARAMETERS.items() if each.version == 1]
+    values: dict[str, Any] = {"channel": kind}
+    values |= dict.fromkeys(always_stored)
+    values |= parameters.plain_values(channel)
+    if channel.error_curve:
+        values["capture_db"] = None
+    return values
 
 
 def from_values(values: Mapping[str, Any]) -> Channel:
     """The channel that `describe` described."""
     kind = KINDS[checks.choice("channel", values["channel"], KINDS)]
-    given = {name: values.get(name) for name in parameters.declared(kind)}
+    names = parameters.declared(kind)
+    given = {name: values[name] for name in names if values.get(name) is not None}
     with checks.unwarned():  # any doubts were voiced when it was first made
-        return kind(**{name: value for name, value in given.items() if value is not None})
+        return kind(**given)

@@ -23,12 +23,14 @@ def warn_of_mistakes(scheme: Access, channel: Channel, users: int, slots: int) -
 
     with _global_generators_restored():
         first = frame(0)
-        if not all(map(np.array_equal, first, frame(0))):
+        repeatable = all(map(np.array_equal, first, frame(0)))
+        others = (frame(seed) for seed in range(1, TRIES))
+        if not repeatable:
             doubts = [
                 "draws from another source than its rng, such as np.random, so the seed does "
                 "not fix the result; take all chance from rng"
             ]
-        elif all(np.array_equal(first.slot, frame(seed).slot) for seed in range(1, TRIES)):
+        elif all(np.array_equal(first.slot, other.slot) for other in others):
             doubts = _about_one_frame(first, users, slots * scheme.segments)
         else:
             doubts = []
@@ -63,9 +65,10 @@ def _about_gains(placed: Placement, channel: Channel) -> list[str]:
 @contextmanager
 def _global_generators_restored() -> Iterator[None]:
     """A program that seeds those gets the same frames as it would without the trial."""
-    numpys, pythons = np.random.get_state(), random.getstate()  # noqa: NPY002
+    numpy_state = np.random.get_state()  # noqa: NPY002
+    python_state = random.getstate()
     try:
         yield
     finally:
-        np.random.set_state(numpys)  # noqa: NPY002
-        random.setstate(pythons)
+        np.random.set_state(numpy_state)  # noqa: NPY002
+        random.setstate(python_state)

@@ -25,14 +25,14 @@ class Settings:
         "fixed",
         "number of users in a frame",
         choices=("fixed", "poisson"),
-        caption=lambda law: "Poisson arrivals" * (law == "poisson"),
+        caption=lambda law: "Poisson arrivals" if law == "poisson" else "",
     )
     seed: int = declare(0, "fixes everything random", limits=(0, checks.MAX_SEED), whole=True)
     schedule: str = declare(
         "sequential",
         "an iteration is the paper's pass through the slots, or the round of most other work",
         choices=("sequential", "parallel"),
-        caption=lambda order: "parallel rounds" * (order == "parallel"),
+        caption=lambda order: "parallel rounds" if order == "parallel" else "",
         version=2,
     )
     population: int | None = declare(
@@ -55,11 +55,11 @@ class Settings:
     @classmethod
     def given(cls, slots: int, cap: int | None, seed: int, others: Mapping[str, Any]) -> Self:
         """The settings of a function that takes the rest as keywords."""
-        allowed = [
-            n for n in parameters.declared(Settings) if n not in ("slots", "max_iterations", "seed")
-        ]
-        for name in others.keys() - set(allowed):
-            raise TypeError(f"{name} is not an argument; {checks.suggestion(name, allowed)}")
+        named = ("slots", "max_iterations", "seed")
+        allowed = [name for name in parameters.declared(Settings) if name not in named]
+        for name in others:
+            if name not in allowed:
+                raise TypeError(f"{name} is not an argument; {checks.suggestion(name, allowed)}")
         return cls(slots, cap, seed=seed, **others)
 
     def users(self, load: float) -> int:
@@ -80,10 +80,14 @@ class Settings:
     @property
     def top_load(self) -> float:
         """The highest load that can be offered."""
-        return min((self.population or float("inf")) / self.slots, checks.MAX_LOAD)
+        if self.population is None:
+            return checks.MAX_LOAD
+        return min(self.population / self.slots, checks.MAX_LOAD)
 
 
 def caption(values: Mapping[str, Any]) -> list[str]:
     """The words for a curve's settings, other than its frame length."""
-    uncapped = ["no iteration cap"] * (values["max_iterations"] is None)
-    return uncapped + parameters.captions(Settings, values)
+    words = parameters.captions(Settings, values)
+    if values["max_iterations"] is None:
+        words.insert(0, "no iteration cap")
+    return words
