@@ -1,7 +1,12 @@
-"""Density evolution (Section IV): loss rates and thresholds in endless frames."""
+"""Density evolution (Section IV, notebook 3): loss rates and thresholds in endless frames.
+
+The notebook's ν, the mean number of live replicas in a slot, is `live` here. In its terms the
+recursion is ν ← G·Λ′(g(ν)), from ν = G·d̄.
+"""
+
+from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +15,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 from irsa.analysis.capture import check_analysable
+from irsa.analysis.numerics import RELATIVE_ONLY, ROOT_STEPS, scan
 from irsa.analysis.slot import Update, crowding, update_of
 from irsa.model import checks
 from irsa.model.channels import Channel
@@ -17,8 +23,16 @@ from irsa.model.checks import Floats
 from irsa.model.distribution import DegreeDistribution
 from irsa.model.progress import tick, waiting
 
-_GRID = np.linspace(0, 1, 384)
-_ZOOM = np.linspace(0, 1, 33)
+MAX_ITERATIONS = 10**6
+EMPTY = 1e-200  # replicas in a slot, below which the frame counts as empty
+LEAST_LIVE = 1e-9  # the share of the replicas down to which fixed points are scanned for
+CONTRACTIONS = 100  # iterations at most, towards a fixed point below that
+BISECTIONS = 30  # these find a threshold to 1e-9 of its cap
+
+HOPELESS = 1e-12  # a chance of decoding from which fuller slots add nothing to the bound
+MOST_LIVE = 1024  # where the bound gives up: twice this is beyond the tables of `sampling`
+LEAST_SURPLUS = 1e-8  # relative; the integral is too rough to find the root of a smaller one
+OCTAVES = 40  # of loads that are searched for the bound; its equation is 0/0 at a load of 0
 
 
 class Trajectory(NamedTuple):
@@ -28,171 +42,278 @@ class Trajectory(NamedTuple):
     p: Floats
 
 
-def _checked_update(dist: DegreeDistribution, channel: Channel) -> Update:
-    check_analysable(channel, dist)
-    return update_of(channel)
-
-
 @waiting("Density evolution")
 def density_evolution(
     dist: DegreeDistribution, channel: Channel, load: float, iterations: int = 100
 ) -> Trajectory:
-    """Run the recursion at `load` G, in packets per slot: the arrays `q` and `p`, from i = 0.
+    """Follow the decoding of an endless frame, one iteration at a time.
 
-    >>> from irsa import CollisionChannel
-    >>> density_evolution(DegreeDistribution({2: 1}), CollisionChannel(), 0.5, 2).q.round(3)
-    array([1.   , 0.632, 0.469])
+    In iteration i, q[i] is the probability that a replica has not been cancelled through its
+    user's other slots, and p[i] that its own slot fails to decode it. Notebook 3 derives::
+
+        q[0] = 1,   p[i] = g(G·d̄·q[i]),   q[i+1] = Λ′(p[i]) / d̄
+
+    With a residual, g also counts the G·d̄·(1 − q[i]) replicas that a slot has had cancelled.
+
+    Args:
+        dist: the degree distribution Λ, with the mean degree d̄.
+        channel: any channel without shadowing.
+        load: G, in packets per slot.
+        iterations: the last i, from 0 to a million.
+
+    Returns:
+        A named tuple of the arrays `q` and `p`, each with `iterations` + 1 values.
+
+    Raises:
+        ValueError: if the channel has shadowing, or `dist` is a `Scheme`.
+
+    See also:
+        `slot_update` for g, and `asymptotic_plr` for the loss in the limit.
+
+    Example:
+        >>> import irsa
+        >>> dist = irsa.DegreeDistribution({2: 1})
+        >>> irsa.density_evolution(dist, irsa.CollisionChannel(), 0.5, iterations=2).q.round(3)
+        array([1.   , 0.632, 0.469])
     """
-    update = _checked_update(dist, channel)
-    replicas = checks.number("load", load, 0, checks.MAX_LOAD) * dist.mean_degree
-    q, p = np.ones((2, checks.count("iterations", iterations, 0, 10**6) + 1))
-    for i in range(len(q)):
+    check_analysable(channel, dist)
+    update = update_of(channel)
+    load = checks.number("load", load, 0, checks.MAX_LOAD)
+    iterations = checks.count("iterations", iterations, 0, MAX_ITERATIONS)
+
+    replicas = load * dist.mean_degree  # in a slot
+    q = np.ones(iterations + 1)
+    p = np.ones(iterations + 1)
+    for i in range(iterations + 1):
         tick()
-        if i:
+        if i > 0:
             q[i] = min(dist.derivative(p[i - 1]) / dist.mean_degree, 1.0)
         p[i] = update(replicas * q[i], replicas * (1 - q[i]))
     return Trajectory(q, p)
 
 
-def _peaks(function: Callable[[Floats], Floats], low: float, high: float) -> tuple[Floats, Floats]:
-    """Points from `low` to `high` and the function there, with its highest peaks resolved."""
-    x = low * (high / low) ** _GRID
-    y = function(x)
-    peaks = np.flatnonzero((y[1:-1] > y[:-2]) & (y[1:-1] >= y[2:])) + 1
-    # An optimised distribution has several peaks of nearly one height.
-    peaks = peaks[np.argsort(-y[peaks])[:8]]
-    centre, step = x[peaks], (high / low) ** _GRID[1]
-    for _ in range(2 if len(peaks) else 0):
-        near = np.clip(centre[:, None] * step ** (2 * _ZOOM - 1), low, high)
-        values = function(near)
-        best = np.arange(len(peaks)), values.argmax(axis=1)
-        centre, step = near[best], step ** (2 * _ZOOM[1])
-        x[peaks], y[peaks] = centre, values[best]
-    return x, y
+@waiting("Asymptotic loss")
+def asymptotic_plr(dist: DegreeDistribution, channel: Channel, load: ArrayLike) -> Any:
+    """The packet loss rate in endless frames, with no cap on the iterations.
+
+    PLR = Λ(p∞), where p∞ is the limit of `density_evolution`. That limit is found directly, as
+    the largest fixed point of the recursion. Notebook 3 derives it.
+
+    Args:
+        dist: the degree distribution Λ.
+        channel: any channel without shadowing.
+        load: G, in packets per slot; a number or an array.
+
+    Returns:
+        The packet loss rate: a number, or an array of the shape of `load`.
+
+    Raises:
+        ValueError: if the channel has shadowing, or `dist` is a `Scheme`.
+
+    See also:
+        `threshold` for the load at which this reaches a target, and `finite_length_plr` for a
+        frame of a given length.
+
+    Example:
+        >>> import irsa
+        >>> dist = irsa.DegreeDistribution({2: 1})
+        >>> round(irsa.asymptotic_plr(dist, irsa.CaptureChannel(20, 3), load=1.0), 5)
+        0.0042
+    """
+    check_analysable(channel, dist)
+    update = update_of(channel)
+    loads = checks.array("load", load, 0, checks.MAX_LOAD)
+    limits = [_limit(dist, update, one) for one in loads.flat]
+    plr = [min(dist(p), 1.0) for p in limits]
+    return np.reshape(plr, loads.shape) if loads.ndim else plr[0]
 
 
 def _limit(dist: DegreeDistribution, update: Update, load: float) -> float:
-    """p_∞: the recursion falls from above, so it stops at the largest fixed point."""
+    """p∞: the recursion falls from above, so it stops at the largest fixed point."""
     tick()
-    replicas = load * dist.mean_degree
-    if replicas < 1e-200:
+    replicas = load * dist.mean_degree  # in a slot
+    if replicas < EMPTY:
         return float(update(0.0))
 
     def failure(live: Any) -> Any:
-        return update(live, np.maximum(replicas - live, 0.0))
+        cancelled = np.maximum(replicas - live, 0.0)
+        return update(live, cancelled)
 
     def growth(live: Any) -> Any:
+        """The relative change of ν in one iteration."""
         return load * dist.derivative(failure(live)) / live - 1
 
-    x, y = _peaks(growth, 1e-9 * replicas, replicas)
-    stuck = np.flatnonzero(y >= 0)
-    if len(stuck) == 0:  # the fixed point lies below the grid, where the recursion contracts
-        live = x[0]
-        for _ in range(100):
-            live, before = load * dist.derivative(float(failure(live))), live
+    grid, growths = scan(growth, LEAST_LIVE * replicas, replicas)
+    closed = np.flatnonzero(growths >= 0)  # the points at which the tunnel is closed
+    if len(closed) == 0:  # the fixed point lies below the grid, where the recursion contracts
+        live = grid[0]
+        for _ in range(CONTRACTIONS):
+            before = live
+            live = load * dist.derivative(float(failure(before)))
             if live == before:
                 break
         return float(failure(live))
-    low, high = x[stuck[-1]], x[min(stuck[-1] + 1, len(x) - 1)]
+
+    last = closed[-1]
+    low = grid[last]
+    high = grid[min(last + 1, len(grid) - 1)]
     if growth(low) * growth(high) < 0:
-        low = brentq(growth, low, high, xtol=1e-30, rtol=1e-13)
-    elif growth(high) >= 0:
-        low = high
-    return float(failure(low))
-
-
-@waiting("Asymptotic loss")
-def asymptotic_plr(dist: DegreeDistribution, channel: Channel, load: ArrayLike) -> Any:
-    """The packet loss rate Λ(p_∞) in endless frames, at a `load` G or an array of loads.
-
-    >>> from irsa import CaptureChannel
-    >>> round(asymptotic_plr(DegreeDistribution({2: 1}), CaptureChannel(20, 3), 1.0), 5)
-    0.0042
-    """
-    update = _checked_update(dist, channel)
-    loads = checks.array("load", load, 0, checks.MAX_LOAD)
-    plr = [min(dist(_limit(dist, update, one)), 1.0) for one in loads.flat]
-    return np.reshape(plr, loads.shape) if loads.ndim else plr[0]
+        fixed_point = brentq(growth, low, high, xtol=RELATIVE_ONLY, rtol=1e-13)
+    elif growth(high) >= 0:  # with no change of sign, it is one of the ends but for rounding
+        fixed_point = high
+    else:
+        fixed_point = low
+    return float(failure(fixed_point))
 
 
 def tolerable_failure(dist: DegreeDistribution, target_plr: float) -> float:
     """p*, which solves Λ(p*) = target."""
-    return brentq(lambda p: dist(p) - target_plr, 0.0, 1.0, xtol=1e-30, rtol=1e-13, maxiter=500)
+
+    def excess(p: float) -> float:
+        return dist(p) - target_plr
+
+    return brentq(excess, 0.0, 1.0, xtol=RELATIVE_ONLY, rtol=1e-13, maxiter=ROOT_STEPS)
 
 
 @waiting("Threshold")
 def threshold(dist: DegreeDistribution, channel: Channel, target_plr: float = 1e-2) -> float:
-    """G*, in packets per slot: the load up to which the asymptotic PLR is below the target.
+    """The load threshold G*, up to which endless frames meet a loss target.
 
-    It is 0.0 where no load meets the target.
+    It is the highest load at which `asymptotic_plr` stays below the target. With the slot update
+    g, notebook 3 derives::
 
-    >>> from irsa import CollisionChannel
-    >>> round(threshold(DegreeDistribution({3: 1}), CollisionChannel(), target_plr=1e-9), 5)
-    0.81847
+        G* = min ν / Λ′(g(ν)),   over all ν with Λ(g(ν)) ≥ target
+
+    With a residual that is only an upper bound, and G* is found below it by bisection.
+
+    Args:
+        dist: the degree distribution Λ.
+        channel: any channel without shadowing.
+        target_plr: the packet loss rate to meet, from 1e-15 to 0.99.
+
+    Returns:
+        The load in packets per slot; 0.0 if even a lone user misses the target.
+
+    Raises:
+        ValueError: if the channel has shadowing, or `dist` is a `Scheme`.
+
+    See also:
+        `optimize` for the distribution with the highest threshold, `threshold_bound` for a limit
+        to it, and `finite_length_plr` for a frame of a given length.
+
+    Example:
+        >>> import irsa
+        >>> dist = irsa.DegreeDistribution({3: 1})
+        >>> round(irsa.threshold(dist, irsa.CollisionChannel(), target_plr=1e-9), 5)
+        0.81847
     """
-    update = _checked_update(dist, channel)
+    check_analysable(channel, dist)
+    update = update_of(channel)
     tolerable = tolerable_failure(dist, checks.target(target_plr))
-    start = crowding(update, tolerable)
+    start = crowding(update, tolerable)  # ν_0
     if start == 0:
         return 0.0
-
-    def slots_per_user(live: Any) -> Any:
-        return dist.derivative(update(live)) / live
-
-    # G* = min x / Λ′(g(x)) over x ≥ start. As Λ′ ≤ d̄, no x beyond G·d̄ can be the minimum.
-    end, most = max(2 * start, 1.0), slots_per_user(start)
-    while (most := max(most, slots_per_user(end))) * end < dist.mean_degree:
-        end *= 2
-    load = 1 / _peaks(slots_per_user, start, end)[1].max()
+    load = _closing_load(dist, update, start)
     if not channel.residual:
-        return float(load)
+        return load
 
     # Residues tie g to the load. The formula ignored them, so it only caps the search.
-    low, high = 0.0, float(load)
-    for _ in range(30):
+    low, high = 0.0, load
+    for _ in range(BISECTIONS):
         middle = (low + high) / 2
-        low, high = (middle, high) if _limit(dist, update, middle) < tolerable else (low, middle)
+        if _limit(dist, update, middle) < tolerable:
+            low = middle
+        else:
+            high = middle
     return low
+
+
+def _closing_load(dist: DegreeDistribution, update: Update, start: float) -> float:
+    """min ν / Λ′(g(ν)) over ν ≥ `start`. Notebook 3, "The load threshold, twice"."""
+
+    def slots_per_user(live: Any) -> Any:
+        """1 / G, for the load at which this ν is a fixed point."""
+        return dist.derivative(update(live)) / live
+
+    # As Λ′ ≤ d̄, no ν beyond d̄ / `most` can do better than `most`.
+    end = max(2 * start, 1.0)
+    most = max(slots_per_user(start), slots_per_user(end))
+    while most * end < dist.mean_degree:
+        end *= 2
+        most = max(most, slots_per_user(end))
+    _, values = scan(slots_per_user, start, end)
+    return float(1 / values.max())
 
 
 @waiting("Bound")
 def threshold_bound(
     channel: Channel, mean_degree: float | None = None, target_plr: float = 1e-2
 ) -> float:
-    """A load, in packets per slot, that no distribution's threshold exceeds.
+    """A load that no degree distribution's threshold exceeds.
 
-    It is the largest G with G·(1 − target) ≤ ∫ (1 − g(x)) dx from 0 to G·d̄.
-    `mean_degree=None` bounds every mean degree d̄. Residues from other slots are left out,
-    so with a residual the bound holds but is loose.
+    With the slot update g, notebook 4 shows that it is the largest G with::
 
-    >>> from irsa import CollisionChannel
-    >>> round(threshold_bound(CollisionChannel(), mean_degree=3, target_plr=1e-9), 4)
-    0.9405
+        G·(1 − target) ≤ ∫ (1 − g(ν)) dν,   from ν = 0 to G·d̄
+
+    Residues from other slots are left out, so with a residual the bound holds but is loose.
+
+    Args:
+        channel: any channel without shadowing.
+        mean_degree: d̄, in replicas per packet, from 1 to 1000; or None to bound every d̄.
+        target_plr: the packet loss rate to meet, from 1e-15 to 0.99.
+
+    Returns:
+        The load in packets per slot; 0.0 if no positive load satisfies the inequality.
+
+    Raises:
+        ValueError: if the channel has shadowing; or if `mean_degree` is None, and it still
+            decodes in slots of 1024 replicas.
+
+    See also:
+        `threshold` for what a distribution reaches, and `optimize` for the best one.
+
+    Example:
+        >>> import irsa
+        >>> channel = irsa.CollisionChannel()
+        >>> round(irsa.threshold_bound(channel, mean_degree=3, target_plr=1e-9), 4)
+        0.9405
     """
     check_analysable(channel)
-    update, delivered = update_of(channel), 1 - checks.target(target_plr)
-
-    def area(low: float, high: float) -> float:
-        return quad(lambda x: 1 - update(x), low, high, epsabs=1e-11, full_output=True)[0]
-
+    update = update_of(channel)
+    delivered = 1 - checks.target(target_plr)
     if mean_degree is None:
-        end, total = 1.0, area(0.0, 1.0)
-        while 1 - update(end) > 1e-12:
-            if end >= 1024:
-                raise ValueError(
-                    f"{channel} still decodes in slots of {end:.0f} replicas, so it has no "
-                    "computable bound for mean_degree=None; give a mean degree"
-                )
-            end, total = 2 * end, total + area(end, 2 * end)
-        return total / delivered
+        return _whole_area(channel, update) / delivered
     mean = checks.number("mean_degree", mean_degree, 1, checks.MAX_DEGREE)
 
     def surplus(load: float) -> float:
-        return area(0.0, load * mean) / load - delivered
+        return _area(update, 0.0, load * mean) / load - delivered
 
-    if mean * (1 - update(0.0)) <= delivered * (1 + 1e-8):
+    area_per_load = mean * (1 - update(0.0))  # as the load tends to 0, where it is greatest
+    if area_per_load <= delivered * (1 + LEAST_SURPLUS):
         return 0.0
     high = 1 / mean
     while surplus(high) > 0:
         high *= 2
-    return brentq(surplus, math.ldexp(high, -40), high, xtol=1e-12)
+    return brentq(surplus, math.ldexp(high, -OCTAVES), high, xtol=1e-12)
+
+
+def _area(update: Update, low: float, high: float) -> float:
+    """∫ (1 − g(ν)) dν. Notebook 4, "How much can repetition buy?", derives the bound from it."""
+    # With its full output, quad does not warn where it misses the tolerance.
+    area, *_ = quad(lambda live: 1 - update(live), low, high, epsabs=1e-11, full_output=True)
+    return area
+
+
+def _whole_area(channel: Channel, update: Update) -> float:
+    """The same from 0 to ∞, an octave at a time."""
+    end = 1.0
+    total = _area(update, 0.0, end)
+    while 1 - update(end) > HOPELESS:
+        if end >= MOST_LIVE:
+            raise ValueError(
+                f"{channel} still decodes in slots of {end:.0f} replicas, so it has no "
+                "computable bound for mean_degree=None; give a mean degree"
+            )
+        total += _area(update, end, 2 * end)
+        end *= 2
+    return total
