@@ -1,5 +1,8 @@
-"""The predicted loss curve of a finite frame."""
+"""The predicted loss curve of a finite frame: `prediction` at some loads, and lines between."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -9,8 +12,9 @@ from scipy.special import expit, logit
 
 from irsa.analysis.capture import check_analysable
 from irsa.analysis.floor import SMALL
+from irsa.analysis.numerics import TINY
 from irsa.analysis.prediction import predict
-from irsa.analysis.ripple import TINY, Frames
+from irsa.analysis.ripple import Frames
 from irsa.analysis.stuck import slots_of
 from irsa.model import checks
 from irsa.model.channels import Channel
@@ -18,8 +22,18 @@ from irsa.model.checks import Floats
 from irsa.model.distribution import DegreeDistribution, check_fits
 from irsa.model.progress import tick, waiting
 
+MAX_SLOTS = 10**12
+LEAST_TOP = 4.0  # a curve ends at this load or a doubling of it, so that most calls share one
+NEARLY_ALL = 1 - 1e-12  # the greatest loss, so that its odds are finite
+USER_DIGITS = 9  # a whole number of users is whole again after ln and exp, if rounded to these
+
 TOLERANCE = 0.02  # in the log-odds of a loss, halfway between two knots that are then both kept
 UNREFINED = 1e-18  # a loss below which that tolerance is not kept
+# Nor is it kept once knots are this close: in users, and in load, which binds in long frames.
+CLOSEST_USERS, CLOSEST_LOADS = 0.75, 1e-5
+SAME_KNOT = 0.01  # octaves, within which a second starting knot would add nothing
+
+SOME_DOUBT = 0.01  # doubt spreads from a knot nearly all the way to its neighbours
 IRRELEVANT = 1e-15  # a loss below which no doubt is worth a warning
 
 
@@ -37,38 +51,55 @@ def check_predictable(channel: Channel, *dists: DegreeDistribution) -> None:
 def finite_length_plr(
     dist: DegreeDistribution, channel: Channel, load: ArrayLike, slots: int
 ) -> Any:
-    """The predicted packet loss rate in frames of n `slots`, at a `load` G or an array of loads.
+    """The predicted packet loss rate in frames of n slots, without simulating.
 
-    Small stalls are counted, and large ones follow from the ripple of the decoding. Notebook 10
-    derives it. It is a heuristic for a fixed number of users, no iteration cap, no shadowing and no
-    residual. Down to 10⁻¹⁰ it is nearly always within a factor of 2; where it may not be, it warns.
+    The loss is the mean number of users left undecoded, over the m = G·n that sent. Small stalls
+    make the floor, and are counted. Large ones make the waterfall, and follow from the chance that
+    the ripple of decodable replicas runs dry. Notebook 10 derives both.
+
+    It is a heuristic, for a fixed number of users and no cap on the iterations. Down to 10⁻¹⁰ it
+    is nearly always within a factor of 2. It never falls as the load rises, and tends to
+    `asymptotic_plr` as the frame grows.
 
     Args:
         dist: the degree distribution Λ.
-        channel: the channel.
-        load: G, in packets per slot.
-        slots: the frame length n.
+        channel: any channel without shadowing or a residual.
+        load: G, in packets per slot; a number or an array. G·n need not be whole, and less than
+            one user counts as one.
+        slots: the frame length n, from the highest degree to 10¹².
 
     Returns:
         The packet loss rate: a number, or an array of the shape of `load`.
 
+    Raises:
+        ValueError: if the channel has shadowing or a residual, or `dist` is a `Scheme`.
+
+    Warns:
+        UserWarning: where it may be off by more than a factor of 2, as in very short frames.
+
     See also:
         `rare_plr` measures the same, and docs/finite-frames.md compares the two.
 
-    >>> from irsa import CaptureChannel
-    >>> round(finite_length_plr(DegreeDistribution({3: 1}), CaptureChannel(), 1.6, slots=200), 1)
-    0.4
+    Example:
+        >>> import irsa
+        >>> dist = irsa.DegreeDistribution({3: 1})
+        >>> round(irsa.finite_length_plr(dist, irsa.CaptureChannel(20, 3), 1.6, slots=200), 1)
+        0.4
     """
     check_predictable(channel, dist)
-    slots = checks.count("slots", slots, 1, 10**12)
+    slots = checks.count("slots", slots, 1, MAX_SLOTS)
     check_fits(dist, slots)
     loads = checks.array("load", load, 0, checks.MAX_LOAD)
-    top = 4.0
+
+    top = LEAST_TOP
     while top < loads.max(initial=0):
         top *= 2
-    curve, log_loads = _curve(dist, channel, slots, top), np.log(np.maximum(loads, TINY))
+    curve = _curve(dist, channel, slots, top)
+    log_loads = np.log(np.maximum(loads, TINY))
     plr = expit(np.interp(log_loads, curve.log_load, curve.log_odds))
-    doubtful = (np.interp(log_loads, curve.log_load, curve.doubt) > 0.01) & (plr > IRRELEVANT)
+
+    doubt = np.interp(log_loads, curve.log_load, curve.doubt)
+    doubtful = (doubt > SOME_DOUBT) & (plr > IRRELEVANT)
     if doubtful.any():
         _warn_of_doubt(loads[doubtful], slots)
     return plr if loads.ndim else float(plr)
@@ -85,6 +116,8 @@ def _warn_of_doubt(loads: Floats, slots: int) -> None:
 
 
 class _Curve(NamedTuple):
+    """The prediction at its knots, in rising order of load."""
+
     log_load: Floats
     log_odds: Floats  # of a loss
     doubt: Floats  # 1 or 0
@@ -92,31 +125,50 @@ class _Curve(NamedTuple):
 
 @lru_cache(maxsize=64)
 def _curve(dist: DegreeDistribution, channel: Channel, slots: int, top: float) -> _Curve:
-    """The prediction at knots of its own, so that it can be made to rise."""
+    """The prediction up to the load `top`, at knots of its own so that it can be made to rise."""
     degrees, shares = np.array(list(dist.probabilities.items())).T
-    table = slots_of(channel, 2 ** np.ceil(np.log2(top * dist.mean_degree)))
+    # A power of 2, so that distributions share their tables
+    most_crowded = 2 ** np.ceil(np.log2(top * dist.mean_degree))
+    table = slots_of(channel, most_crowded)
 
-    def at(log_loads: Floats) -> _Curve:
+    def predicted(log_loads: Floats) -> _Curve:
         tick()
-        users = np.maximum(np.exp(log_loads) * slots, 1).round(9)
-        plr, doubtful = predict(
-            Frames(degrees, np.tile(shares, (len(users), 1)), users, slots, table)
-        )
-        return _Curve(log_loads, logit(np.clip(plr, TINY, 1 - 1e-12)), doubtful.astype(float))
+        users = np.maximum(np.exp(log_loads) * slots, 1).round(USER_DIGITS)
+        rows = np.tile(shares, (len(users), 1))
+        plr, doubtful = predict(Frames(degrees, rows, users, slots, table))
+        log_odds = logit(np.clip(plr, TINY, NEARLY_ALL))
+        return _Curve(log_loads, log_odds, doubtful.astype(float))
 
-    few = np.arange(1, min(SMALL + 1, top * slots)) / slots  # each of these users is a leap
-    halves_of_octaves = np.arange(np.log2(top), np.log2(few[-1]) + 0.01, -0.5)[::-1]
-    curve = at(np.r_[np.log(few), np.log(2) * halves_of_octaves])
-    rough = np.arange(len(curve.log_load) - 1)  # the gaps between knots that are still to be tried
-    while len(rough):
-        middle = at((curve.log_load[rough] + curve.log_load[rough + 1]) / 2)
-        guess = (curve.log_odds[rough] + curve.log_odds[rough + 1]) / 2
-        # Near a loss of 1 the odds mean little, and a step below half a user means nothing.
-        error = np.abs(middle.log_odds - guess) * expit(-np.minimum(middle.log_odds, guess))
-        is_wrong = (error > TOLERANCE) & (curve.log_odds[rough + 1] > np.log(UNREFINED))
-        step = np.exp(middle.log_load) - np.exp(curve.log_load[rough])
-        is_wide = step > max(0.75 / slots, 1e-5)
-        halves = (rough + np.arange(len(rough)))[is_wrong & is_wide]
-        curve = _Curve(*np.insert(curve, rough + 1, middle, axis=1))
-        rough = np.sort(np.r_[halves, halves + 1])
+    coarse = predicted(_first_knots(slots, top))
+    curve = _refined(coarse, predicted, slots)
     return curve._replace(log_odds=np.maximum.accumulate(curve.log_odds))
+
+
+def _first_knots(slots: int, top: float) -> Floats:
+    """ln G for each of the first few users, who are each a leap, and then every half octave."""
+    few = np.arange(1, min(SMALL + 1, top * slots)) / slots
+    lowest = np.log2(few[-1]) + SAME_KNOT
+    octaves = np.arange(np.log2(top), lowest, -0.5)[::-1]
+    return np.r_[np.log(few), np.log(2) * octaves]
+
+
+def _refined(curve: _Curve, predicted: Callable[[Floats], _Curve], slots: int) -> _Curve:
+    """Halve the gaps between the knots, until a straight line across each is good enough."""
+    closest = max(CLOSEST_USERS / slots, CLOSEST_LOADS)
+    gaps = np.arange(len(curve.log_load) - 1)  # those still to be tried, by their left knot
+    while len(gaps):
+        left = _Curve(*(column[gaps] for column in curve))
+        right = _Curve(*(column[gaps + 1] for column in curve))
+        middle = predicted((left.log_load + right.log_load) / 2)
+
+        guess = (left.log_odds + right.log_odds) / 2
+        weight = expit(-np.minimum(middle.log_odds, guess))  # near a loss of 1, odds mean little
+        error = np.abs(middle.log_odds - guess) * weight
+        is_wrong = (error > TOLERANCE) & (right.log_odds > np.log(UNREFINED))
+        is_wide = np.exp(middle.log_load) - np.exp(left.log_load) > closest
+
+        curve = _Curve(*np.insert(curve, gaps + 1, middle, axis=1))
+        left_halves = gaps + np.arange(len(gaps))  # each new knot moves the later ones along
+        again = left_halves[is_wrong & is_wide]
+        gaps = np.sort(np.r_[again, again + 1])
+    return curve

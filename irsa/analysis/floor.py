@@ -1,4 +1,4 @@
-"""Small stalls: count the sets of a few users that block each other. Notebook 10 derives this.
+"""Small stalls: count the sets of a few users that block each other.
 
 A slot of r replicas gives up none with the chance s_r. Write that as if each replica either fails
 on its own, with the chance p, or is *bound* to others in its slot: s_r = Σ_j C(r, j)·p^(r−j)·κ_j.
@@ -8,7 +8,9 @@ j_k bound replicas are such a set with the weight
 
     [y_1^j_1 ··· y_k^j_k] (1 + Σ_r κ_r·e_r(y_1, …, y_k))^n / Π C(n, j_i),
 
-where e_r is the sum of the products of r different y's.
+where e_r is the sum of the products of r different y's. The κ_r are the `bonds`.
+
+Notebook 10 derives this count with s_r in place of κ_r, in "The floor: count the small stalls".
 """
 
 import itertools
@@ -17,132 +19,202 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import comb, gammaln, xlog1py, xlogy
 
-from irsa.analysis.ripple import TINY, Frames
+from irsa.analysis.numerics import TINY, running_sum
+from irsa.analysis.ripple import Frames
 from irsa.analysis.stuck import Slots
 from irsa.model.checks import Floats
 
 EXACT = 4  # users of the largest set that is counted exactly; the table grows as a power of this
 SMALL = 12  # users of the largest set that is counted at all
+SIZES = np.arange(2, SMALL + 1)  # k
 OFTEN = 0.25  # a set's slots mostly hold the fewest replicas that are stuck this often
 MOST_BOUND = 16  # replicas of one user
 PATTERNS = 1e18  # with more ways than this to place its bound replicas, a user adds nothing
 MOST_SLOTS, MOST_REPLICAS = 14, 48  # of a set of more than EXACT users
 
+STRIDE = 8  # the search for a fixed point needs only one in so many of the table's ν
+SPARE = 30  # numbers of rivals past the channel's table, for the binomial law's tail
+NEARLY_NONE = 1e-9  # keeps the logarithms of the rivals, and of a rival's absence, finite
+LOG_LEAST = -700  # exp underflows a little below this
+
 
 def small_stalls(frames: Frames) -> tuple[Floats, Floats]:
     """For each row: density evolution's floor, and the loss from sets of 2 to SMALL users."""
     p = _failure(frames)
-    faded = (frames.shares * p[:, None] ** frames.degrees).sum(axis=1)
-    bound = np.arange(_most_bound(frames) + 1)
-    degrees = frames.degrees[:, None]
-    # The weight of a user with j bound replicas, for each choice of their slots
-    by_degree = comb(degrees, bound) * p[:, None, None] ** np.maximum(degrees - bound, 0)
-    user = (frames.shares[:, :, None] * by_degree).sum(axis=1) / comb(frames.slots, bound)
-    user[:, :2] = 0.0
+    faded = (frames.shares * p[:, None] ** frames.degrees).sum(axis=1)  # Λ(p)
 
+    user = _user_weights(frames, p)
     bonds = _bonds(frames.channel)
-    blocking = np.c_[_exactly(user, bonds, frames.slots), _roughly(user, bonds, frames.slots)]
-    others = np.arange(1, SMALL)
-    companions = np.cumprod(np.maximum(frames.users[:, None] - others, 0) / others, axis=1)
-    # A set that one more user joins, with two bound replicas, is counted at the next size.
-    joiners = frames.users * user[:, 2:3].sum(axis=1)
-    crowd = max(int(np.sum(frames.channel.blocked < OFTEN)) + 1, 2)  # of the set's slots
-    pairs_of_slots = comb(np.maximum(2 * (others + 1) / crowd, 2), 2)
-    loss = np.maximum(companions * blocking, 0) * np.exp(-np.outer(joiners, pairs_of_slots))
+    blocks_itself = np.c_[_exactly(user, bonds, frames.slots), _roughly(user, bonds, frames.slots)]
+    # A given user is in C(m − 1, k − 1) sets of k.
+    m = frames.users[:, None]
+    others = SIZES - 1
+    sets_of_user = np.cumprod(np.maximum(m - others, 0) / others, axis=1)
+    loss = np.maximum(sets_of_user * blocks_itself, 0) * _unjoined(frames, user)
+
     # Two sets that do not touch were counted a second time, as one. If sets are independent, this
     # takes all such unions out.
-    sets = (loss * frames.users[:, None] / (others + 1)).sum(axis=1, keepdims=True)
-    return faded, loss / (1 + sets)
+    sets_in_frame = (loss * m / SIZES).sum(axis=1, keepdims=True)
+    return faded, loss / (1 + sets_in_frame)
 
 
 def _failure(frames: Frames) -> Floats:
     """p at the smallest fixed point of density evolution, among a user's m − 1 rivals."""
-    degrees, rivals = frames.degrees[:, None], np.maximum(frames.users - 1, 1e-9)
-    crowds = frames.channel.crowds[::8]
-    failure = np.exp(frames.channel.at(crowds).log_failure)
-    log_loads = np.log(crowds) - np.log(frames.shares @ (degrees * failure ** (degrees - 1)) + TINY)
-    rows = zip(np.log(rivals / frames.slots), np.maximum.accumulate(log_loads, axis=1), strict=True)
-    crowd = np.exp([np.interp(load, row, np.log(crowds)) for load, row in rows])
+    rivals = np.maximum(frames.users - 1, NEARLY_NONE)
+    crowd = _least_crowd(frames, rivals / frames.slots)
 
     # A slot holds a binomial number of those rivals, which matters where they are few.
-    count, rivals = np.arange(len(frames.channel.failure) + 30), rivals[:, None]
-    chance = np.minimum(crowd[:, None] / rivals, 1 - 1e-9)
-    log_ways = np.log(np.maximum(rivals - count[:-1], TINY)).cumsum(axis=1) - gammaln(count[1:] + 1)
-    logs = np.pad(log_ways, ((0, 0), (1, 0))) + xlogy(count, chance)
-    weights = np.exp(np.maximum(logs + xlog1py(np.maximum(rivals - count, 0), -chance), -700))
-    failures = np.pad(frames.channel.failure, (0, 30), constant_values=1.0)
-    beyond = np.where(crowd > len(frames.channel.failure), 1 - weights.sum(axis=1), 0)
-    return np.clip(weights @ failures + beyond, 0, 1)
+    tabulated = len(frames.channel.failure)
+    failures = np.pad(frames.channel.failure, (0, SPARE), constant_values=1.0)
+    chance = np.minimum(crowd / rivals, 1 - NEARLY_NONE)
+    weights = _binomial(rivals[:, None], chance[:, None], len(failures))
+    # Still fuller slots fail too. Where they are rare, this difference would be only rounding.
+    fuller = np.where(crowd > tabulated, 1 - weights.sum(axis=1), 0)
+    return np.clip(weights @ failures + fuller, 0, 1)
+
+
+def _least_crowd(frames: Frames, loads: Floats) -> Floats:
+    """For each row, the smallest ν with ν = G·Λ′(g(ν))."""
+    degrees = frames.degrees[:, None]
+    crowds = frames.channel.crowds[::STRIDE]
+    g = np.exp(frames.channel.at(crowds).log_failure)
+    derivative = frames.shares @ (degrees * g ** (degrees - 1))
+    log_crowds = np.log(crowds)
+    log_loads = log_crowds - np.log(derivative + TINY)  # at which each ν is a fixed point
+    rising = np.maximum.accumulate(log_loads, axis=1)
+    rows = zip(np.log(loads), rising, strict=True)
+    return np.exp([np.interp(log_load, row, log_crowds) for log_load, row in rows])
+
+
+def _binomial(trials: Floats, chance: Floats, size: int) -> Floats:
+    """The chances of 0, …, `size` − 1 successes, for a column of trials that need not be whole."""
+    count = np.arange(size)
+    log_choices = np.log(np.maximum(trials - count[:-1], TINY))
+    log_ways = running_sum(log_choices) - gammaln(count + 1)
+    misses = np.maximum(trials - count, 0)
+    logs = log_ways + xlogy(count, chance) + xlog1py(misses, -chance)
+    return np.exp(np.maximum(logs, LOG_LEAST))
+
+
+def _user_weights(frames: Frames, p: Floats) -> Floats:
+    """At `[row, j]`: the weight of a user with j bound replicas, for each choice of their slots."""
+    bound = np.arange(_most_bound(frames) + 1)
+    degrees = frames.degrees[:, None]
+    unbound = np.maximum(degrees - bound, 0)
+    by_degree = comb(degrees, bound) * p[:, None, None] ** unbound
+    weights = (frames.shares[:, :, None] * by_degree).sum(axis=1)
+    weights[:, :2] = 0.0  # such users hang on trees
+    return weights / comb(frames.slots, bound)
 
 
 def _most_bound(frames: Frames) -> int:
+    """The greatest j that is worth counting."""
+    if frames.slots == 1:
+        return 1
     most = int(min(frames.degrees.max(), MOST_BOUND))
-    too_many = [j for j in range(2, most) if comb(frames.slots, j) > PATTERNS]
-    return max(min(too_many, default=most), 2) if frames.slots > 1 else 1
+    for bound in range(2, most):
+        if comb(frames.slots, bound) > PATTERNS:
+            return bound
+    return max(most, 2)
 
 
 def _bonds(slots: Slots) -> tuple[float, ...]:
-    """κ_r for r = 0 to SMALL, by inverting the binomial sum."""
-    blocked = np.r_[slots.blocked, np.ones(SMALL)][: SMALL + 1]
-    crowd, part = np.ogrid[: SMALL + 1, : SMALL + 1]
-    inverse = comb(crowd, part) * (-blocked[1]) ** np.maximum(crowd - part, 0)
-    return 0.0, 0.0, *(inverse @ blocked)[2:]
+    """κ_r for r = 0 to SMALL, by inverting the binomial sum. It takes two replicas to bind."""
+    s = np.r_[slots.blocked, np.ones(SMALL)][: SMALL + 1]
+    r, j = np.ogrid[: SMALL + 1, : SMALL + 1]
+    inverse = comb(r, j) * (-s[1]) ** np.maximum(r - j, 0)
+    bonds = inverse @ s
+    return 0.0, 0.0, *bonds[2:]
+
+
+def _unjoined(frames: Frames, user: Floats) -> Floats:
+    """At `[row, k − 2]`: the chance that no other user has two bound replicas in a set's slots.
+
+    A set that one more user joins in that way is counted at the next size.
+    """
+    joiners = frames.users * user[:, 2:3].sum(axis=1)  # to a pair of slots; none in a frame of one
+    seldom_stuck = int(np.sum(frames.channel.blocked < OFTEN))
+    replicas_in_slot = max(seldom_stuck + 1, 2)
+    slots_of_set = np.maximum(2 * SIZES / replicas_in_slot, 2)
+    return np.exp(-np.outer(joiners, comb(slots_of_set, 2)))
+
+
+def _exactly(user: Floats, bonds: tuple[float, ...], slots: int) -> Floats:
+    """The weight of 2, 3 and 4 users: `_coefficients`, summed over each user's j in turn.
+
+    A user with no replica stands for an absent one.
+    """
+    rows, width = user.shape
+    table = _coefficients(bonds, slots, width - 1).reshape(width**2, width**2)
+    pairs = (user[:, :, None] * user[:, None, :]).reshape(rows, -1)
+    beside_two = (pairs @ table).reshape(rows, width, width)  # at [row, j_3, j_4]
+    beside_three = np.einsum("rij,ri->rj", beside_two, user)  # at [row, j_4]
+    of_four = (beside_three * user).sum(axis=1)
+    return np.c_[beside_two[:, 0, 0], beside_three[:, 0], of_four]
 
 
 @lru_cache(maxsize=32)
 def _coefficients(bonds: tuple[float, ...], slots: int, most: int) -> Floats:
-    """[y_1^j_1 ··· y_4^j_4] (1 + Σ κ_r·e_r)^n, by the number of slots in use."""
-    power = np.zeros((most + 1,) * EXACT)
-    power[(0,) * EXACT] = 1.0
-    total = power.copy()
-    for used in range(1, min(slots, EXACT * most // 2) + 1):
-        before, power = power * (slots - used + 1) / used, np.zeros_like(power)
+    """[y_1^j_1 ··· y_4^j_4] (1 + Σ κ_r·e_r)^n, for each j up to `most`.
+
+    It is the sum of the terms C(n, t)·(Σ κ_r·e_r)^t, where t is the number of slots in use.
+    """
+    term = np.zeros((most + 1,) * EXACT)
+    term[(0,) * EXACT] = 1.0
+    total = term.copy()
+    most_used = min(slots, EXACT * most // 2)  # a slot in use holds two bound replicas or more
+    for used in range(1, most_used + 1):
+        before = term * (slots - used + 1) / used
+        term = np.zeros_like(before)
         for present in itertools.product((0, 1), repeat=EXACT):  # the users of one more slot
-            if bond := bonds[sum(present)]:
-                target = tuple(slice(one, None) for one in present)
-                power[target] += bond * before[tuple(slice(most + 1 - one) for one in present)]
-        total += power
+            bond = bonds[sum(present)]
+            if bond == 0:
+                continue
+            # Multiplying by a user's y moves the coefficients one up its axis.
+            source = tuple(slice(most + 1 - shift) for shift in present)
+            target = tuple(slice(shift, None) for shift in present)
+            term[target] += bond * before[source]
+        total += term
     return total
 
 
-def _exactly(user: Floats, bonds: tuple[float, ...], slots: int) -> Floats:
-    """The weight of 2 to EXACT users. One with no replica stands for an absent one."""
-    table = _coefficients(bonds, slots, user.shape[1] - 1)
-    pairs = (user[:, :, None] * user[:, None, :]).reshape(len(user), -1)
-    beside_a_pair = (pairs @ table.reshape(pairs.shape[1], -1)).reshape(
-        len(user), -1, user.shape[1]
-    )
-    beside_three = np.einsum("rij,ri->rj", beside_a_pair, user)
-    return np.c_[beside_a_pair[:, 0, 0], beside_three[:, 0], (beside_three * user).sum(axis=1)]
+def _roughly(user: Floats, bonds: tuple[float, ...], slots: int) -> Floats:
+    """The weight of more than EXACT users, taking their counts and the slots' as independent."""
+    rows, width = user.shape
+    by_slots = _by_slots(bonds, slots)
+    used = np.arange(MOST_SLOTS + 1)[:, None]
+    one_user = user[:, None, :] * comb(used, np.arange(width))  # at [row, t, j]
+    possible = np.flatnonzero(one_user.any(axis=(0, 1)))
+
+    # At [row, t, D]: the weight of the users so far, with D bound replicas among t given slots
+    by_users = np.zeros((rows, MOST_SLOTS + 1, MOST_REPLICAS + 1))
+    by_users[:, :, 0] = 1.0
+    weights = []
+    for size in range(1, SMALL + 1):
+        before = by_users
+        by_users = np.zeros_like(before)
+        for j in possible:
+            by_users[:, :, j:] += one_user[:, :, j, None] * before[:, :, :-j]
+        if size > EXACT:
+            weights.append(by_users.reshape(rows, -1) @ by_slots[size].ravel())
+    return np.transpose(weights)
 
 
 @lru_cache(maxsize=32)
 def _by_slots(bonds: tuple[float, ...], slots: int) -> Floats:
     """At `[k, t, D]`: the weight of t slots that hold D replicas of k users, for each pattern."""
     used, replicas = np.ogrid[: MOST_SLOTS + 1, : MOST_REPLICAS + 1]
-    found = np.zeros((SMALL + 1, used.size, replicas.size))
+    table = np.zeros((SMALL + 1, used.size, replicas.size))
     for size in range(EXACT + 1, SMALL + 1):
         one_slot = np.array(bonds) * comb(size, np.arange(SMALL + 1))
-        found[size, 0, 0] = 1.0
-        for count in range(1, MOST_SLOTS + 1):
-            found[size, count] = np.convolve(found[size, count - 1], one_slot)[: replicas.size]
-        patterns = np.maximum(comb(size * used, replicas), 1)
+        weights = table[size]
+        weights[0, 0] = 1.0
+        for t in range(1, MOST_SLOTS + 1):
+            weights[t] = np.convolve(weights[t - 1], one_slot)[: replicas.size]
+
+        places = size * used  # one for each user in each slot
+        patterns = np.maximum(comb(places, replicas), 1)
         # Independence counts up to √e times too many, and is exact where the users fill the slots.
-        empty = np.maximum(1 - replicas / np.maximum(size * used, 1), 0)
-        found[size] *= comb(slots, used) / patterns * np.exp(-empty / 2)
-    return found
-
-
-def _roughly(user: Floats, bonds: tuple[float, ...], slots: int) -> Floats:
-    """The same for larger k, taking the users' and the slots' counts as independent."""
-    by_slots = _by_slots(bonds, slots)
-    one_user = user[:, None, :] * comb(np.c_[: MOST_SLOTS + 1], np.arange(user.shape[1]))
-    power = np.zeros((len(user), *by_slots.shape[1:]))
-    power[:, :, 0] = 1.0
-    found = []
-    for size in range(1, SMALL + 1):
-        before, power = power, np.zeros_like(power)
-        for bound in np.flatnonzero(one_user.any(axis=(0, 1))):
-            power[:, :, bound:] += one_user[:, :, bound, None] * before[:, :, :-bound]
-        found.append(power.reshape(len(user), -1) @ by_slots[size].ravel())
-    return np.transpose(found[EXACT:])
+        empty = np.maximum(1 - replicas / np.maximum(places, 1), 0)
+        weights *= comb(slots, used) / patterns * np.exp(-empty / 2)
+    return table

@@ -1,4 +1,8 @@
-"""The loss in a finite frame, put together from the floor, the waterfall and its far tail."""
+"""The loss in a finite frame, put together from the floor, the waterfall and its far tail.
+
+A frame ends in a large stall, or else loses only what its small stalls cost. Notebook 10 describes
+the parts, from "From the ripple to the waterfall" on.
+"""
 
 from typing import NamedTuple
 
@@ -7,9 +11,10 @@ from numpy.typing import NDArray
 from scipy.special import gammaln, softmax, xlogy
 
 from irsa.analysis.floor import EXACT, SMALL, small_stalls
-from irsa.analysis.ripple import TINY, Frames
+from irsa.analysis.numerics import TINY
+from irsa.analysis.ripple import Frames
 from irsa.analysis.tail import Tail, likeliest
-from irsa.analysis.waterfall import large_stalls
+from irsa.analysis.waterfall import Stalls, large_stalls
 from irsa.model.checks import Floats
 
 # These are empirical. They were set on other random systems than those of the validation.
@@ -22,6 +27,10 @@ TILTED = 0.08, 1.3
 MATTERS = 0.05  # the share of the loss from which a doubtful part casts doubt on it
 MOST_DISTINCT, MOST_TILT = 1.2, 3.0  # beyond these, the tail's own corrections are too large
 FEW_SLOTS, FEW_USERS = 50, 20  # below these, only the exact count can be trusted
+
+APART = 2  # the tail's stall is another than the floor's if it loses so many times more
+HEAVY = 0.5  # a loss that cannot be a factor of 2 too low, and is never doubted
+NEARLY_ZERO = 1e-9  # keeps the leeway finite where n·I or θ is 0
 
 
 class Prediction(NamedTuple):
@@ -39,35 +48,60 @@ def predict(frames: Frames) -> Prediction:
     # The count of a dozen users is rough if they are most of the frame.
     border = np.clip(frames.users / 2, EXACT, SMALL) + 0.5
     large = large_stalls(frames, border)
-    loss = large.chance * large.size / frames.users[:, None]
-    small = (1 - large.chance.sum(axis=1)) * _if_small(floor * frames.users) / frames.users
+    no_large_stall = 1 - large.chance.sum(axis=1)
+    small = no_large_stall * _if_small(floor * frames.users) / frames.users
 
-    tail = likeliest(frames)
     # The tail speaks for the stalls nearer to its own size than to the floor's, if the two differ.
-    applies = np.isfinite(tail.exponent) & (tail.share > 2 * floor) & (frames.users > border)
-    is_near = large.size > ((floor + tail.share) / 2 * frames.users)[:, None]
-    near = (loss * is_near).sum(axis=1)
-    near[applies] = _held_to(Tail(*np.array(tail)[:, applies]), near[applies])
-    waterfall = near + (loss * ~is_near).sum(axis=1)
+    tail = likeliest(frames)
+    near, rest = _split(large, frames.users, share=(floor + tail.share) / 2)
+    is_apart = tail.share > APART * floor
+    applies = np.isfinite(tail.exponent) & is_apart & (frames.users > border)
+    applying = Tail(*(column[applies] for column in tail))
+    near[applies] = _held_to(applying, near[applies])
+    waterfall = near + rest
     plr = np.clip(small + waterfall, 0, 1)
 
-    inexact = waterfall + by_size[:, EXACT - 1 :].sum(axis=1)
-    is_tiny = (frames.slots < FEW_SLOTS) | (frames.users < FEW_USERS)
-    is_extreme = (tail.distinct > MOST_DISTINCT) | (tail.tilt > MOST_TILT)
-    doubtful = (is_tiny & (inexact > MATTERS * plr)) | (is_extreme & (near > MATTERS * plr))
-    return Prediction(plr, doubtful & (plr < 0.5))
+    rough = by_size[:, EXACT - 1 :]  # the first column is for sets of 2
+    inexact = waterfall + rough.sum(axis=1)
+    return Prediction(plr, _is_doubtful(frames, tail, plr, inexact, near))
 
 
 def _if_small(lost: Floats) -> Floats:
     """The mean of a Poisson count with the mean `lost`, given that it is at most SMALL."""
     counts = np.arange(SMALL + 1)
-    weights = softmax(xlogy(counts, lost[:, None]) - gammaln(counts + 1), axis=1)
-    return weights @ counts
+    log_weights = xlogy(counts, lost[:, None]) - gammaln(counts + 1)
+    return softmax(log_weights, axis=1) @ counts
+
+
+def _split(stalls: Stalls, users: Floats, share: Floats) -> tuple[Floats, Floats]:
+    """The loss rate from the stalls of more than this share of the users, and from the rest."""
+    loss = stalls.chance * stalls.size / users[:, None]
+    is_larger = stalls.size > (share * users)[:, None]
+    larger = np.where(is_larger, loss, 0.0)
+    rest = np.where(is_larger, 0.0, loss)
+    return larger.sum(axis=1), rest.sum(axis=1)
 
 
 def _held_to(tail: Tail, loss: Floats) -> Floats:
     """The ripple's `loss`, kept the closer to the tail's the further out that lies."""
     centre = tail.log_loss + np.log(PREFACTOR)
     tilted = np.interp(1 - tail.share, [0, 1], TILTED)
-    leeway = LEEWAY + (RARE / (tail.exponent + 1e-9)) ** 2 + (tilted / (tail.tilt + 1e-9)) ** 2
-    return np.exp(np.clip(np.log(loss + TINY), centre - leeway, centre + leeway))
+    if_common = (RARE / (tail.exponent + NEARLY_ZERO)) ** 2
+    if_untilted = (tilted / (tail.tilt + NEARLY_ZERO)) ** 2
+    leeway = LEEWAY + if_common + if_untilted
+    log_loss = np.clip(np.log(loss + TINY), centre - leeway, centre + leeway)
+    return np.exp(log_loss)
+
+
+def _is_doubtful(
+    frames: Frames, tail: Tail, plr: Floats, inexact: Floats, near: Floats
+) -> NDArray[np.bool_]:
+    """Whether a part of `plr` that matters comes from a method beyond its limits.
+
+    The part `inexact` is not from the exact count, and `near` is that which the tail speaks for.
+    """
+    is_tiny = (frames.slots < FEW_SLOTS) | (frames.users < FEW_USERS)
+    is_extreme = (tail.distinct > MOST_DISTINCT) | (tail.tilt > MOST_TILT)
+    doubts_frame = is_tiny & (inexact > MATTERS * plr)
+    doubts_tail = is_extreme & (near > MATTERS * plr)
+    return (doubts_frame | doubts_tail) & (plr < HEAVY)

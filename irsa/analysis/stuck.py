@@ -1,7 +1,8 @@
 """How many replicas stay stuck in a slot, once intra-slot cancellation has done what it can.
 
 Of r replicas h stay stuck. The finite-length prediction needs the law of h for each r, and its
-first three cumulants where r is Poisson with mean ν.
+first three cumulants where r is Poisson with mean ν, the slot's `crowd`. The plain version is
+`slot_moments` in notebook 10, "The mean".
 """
 
 from dataclasses import dataclass
@@ -12,13 +13,16 @@ import numpy as np
 
 from irsa.analysis import sampling
 from irsa.analysis.capture import by_step
-from irsa.analysis.slot import poisson
+from irsa.analysis.numerics import TINY, poisson
 from irsa.model.channels import Channel, CollisionChannel
 from irsa.model.checks import Floats
 
 LOG_LEAST, SPACING = np.log(1e-9), 1 / 128  # of the tables, in ln ν
+INSIDE = 1.001  # this far before a table's length, a place still has a point on either side
 ROUNDING = 1e-13  # a chance below this is what rounding leaves of 1 − 1
+FEWEST_LAWS = 3  # r = 0, 1 and 2, even where nothing is ever decoded: `tail` counts pairs
 STEP_REPLICAS = 2**15  # drawn for each r, to find how h steps
+FEWEST_STEP_SLOTS = 32  # that they fill, however great r is
 
 
 class Stuck(NamedTuple):
@@ -48,11 +52,12 @@ class Slots:
         return np.exp(LOG_LEAST + SPACING * np.arange(self.table.shape[1]))
 
     def at(self, crowd: Any) -> Stuck:
-        """The table at each ν."""
-        place = (np.log(crowd + 1e-300) - LOG_LEAST) / SPACING
-        place = np.clip(place, 0, self.table.shape[1] - 1.001)
+        """The table at each ν, by linear interpolation."""
+        place = (np.log(crowd + TINY) - LOG_LEAST) / SPACING
+        place = np.clip(place, 0, self.table.shape[1] - INSIDE)
         below = place.astype(int)
-        low, high = self.table.take(below, axis=1), self.table.take(below + 1, axis=1)
+        low = self.table.take(below, axis=1)
+        high = self.table.take(below + 1, axis=1)
         return Stuck(*(low + (place - below) * (high - low)))
 
 
@@ -60,26 +65,64 @@ class Slots:
 def slots_of(channel: Channel, crowd: float) -> Slots:
     """The tables for up to `crowd` replicas in a slot, on average."""
     laws = _laws(channel, sampling.reach(crowd))
-    top = min(crowd, 3 * len(laws) + 30)  # beyond that, everything stays stuck
+    # A Poisson count of this mean all but never falls among the laws, so everything stays stuck.
+    jammed = 3 * len(laws) + 30
+    top = min(crowd, jammed)
     crowds = np.exp(np.arange(LOG_LEAST, np.log(top) + SPACING, SPACING))
-    size = max(sampling.reach(crowds[-1]), len(laws)) + 3
+    size = max(sampling.reach(crowds[-1]), len(laws)) + 3  # differences in r use up the last few
 
-    moments = np.arange(size, dtype=float) ** np.c_[1:4]  # E h^k for each r, were all stuck
-    steps = np.ones(size)
+    moments, failure = _moments(laws, size)
+    steps = np.ones(size)  # beyond the laws, a replica that joins is just one more stuck
+    steps[: len(laws)] = [_square_step(channel, present + 1) for present in range(len(laws))]
+    table = _over_poisson(crowds, moments, steps)
+
+    decoded = np.zeros((len(laws), len(laws)))
     for replicas, law in enumerate(laws):
-        moments[:, replicas] = np.arange(replicas + 1) ** np.c_[1:4] @ law
-        steps[replicas] = _square_step(channel, replicas + 1)
-    # Sampling misses the rarest failures, but a rival never helps.
-    failure = np.maximum.accumulate(moments[0, 1:] / np.arange(1, size))
-    missed = failure * np.arange(1, size) - moments[0, 1:]
-    moments[:, 1:] += missed
+        decoded[replicas, : replicas + 1] = law[::-1]
+    return Slots(np.array(table), failure[: len(laws)], blocked=decoded[:, 0], decoded=decoded)
 
-    weights = poisson(crowds, size)
+
+def _laws(channel: Channel, most: int) -> list[Floats]:
+    """For r = 0, 1, …: the chances that 0 to r replicas stay stuck, until all of them do."""
+    laws = [np.ones(1)]
+    for replicas in range(1, most + 1):
+        all_stuck = laws[-1][-1]
+        if replicas >= FEWEST_LAWS and all_stuck >= 1 - ROUNDING:
+            break
+        if replicas > sampling.MAX_ROWS:
+            raise sampling.too_crowded(channel)
+        # At least t are decoded with the chance r·D(r, t).
+        at_least = np.r_[1.0, replicas * by_step(channel, replicas), 0.0]
+        exactly = -np.diff(at_least)
+        law = exactly[::-1]
+        laws.append(np.where(law > ROUNDING, law, 0.0))
+    return laws
+
+
+def _moments(laws: list[Floats], size: int) -> tuple[Floats, Floats]:
+    """E h^k at `[k − 1, r]`, for k = 1 to 3 and r below `size`; and 1 − D(r), from r = 1."""
+    k = np.arange(1, 4)[:, None]
+    moments = np.arange(size, dtype=float) ** k  # beyond the laws, h = r
+    for replicas, law in enumerate(laws):
+        moments[:, replicas] = np.arange(replicas + 1) ** k @ law
+
+    # Sampling misses the rarest failures, but a rival never helps.
+    r = np.arange(1, size)
+    mean = moments[0, 1:]
+    failure = np.maximum.accumulate(mean / r)
+    missed = failure * r - mean
+    moments[:, 1:] += missed  # as slots with h = 1, which add the same to every moment
+    return moments, failure
+
+
+def _over_poisson(crowds: Floats, moments: Floats, steps: Floats) -> Stuck:
+    """Average over r, at each ν. A derivative in ν is the average of a difference in r."""
+    weights = poisson(crowds, len(steps))
     mean, square, cube = moments @ weights.T
     slope, square_slope, _ = np.diff(moments) @ weights[:, :-1].T
     curvature = np.diff(moments[0], 2) @ weights[:, :-2].T
-    table = Stuck(
-        log_failure=np.log(mean / crowds + 1e-300),
+    return Stuck(
+        log_failure=np.log(mean / crowds + TINY),
         slope=slope,
         curvature=crowds * curvature,
         variance=(square - mean**2) / crowds,
@@ -87,35 +130,24 @@ def slots_of(channel: Channel, crowd: float) -> Slots:
         third=(cube - 3 * mean * square + 2 * mean**3) / crowds,
         step=weights @ steps,
     )
-    decoded = np.array([np.pad(law[::-1], (0, len(laws) - len(law))) for law in laws])
-    return Slots(np.array(table), failure[: len(laws)], decoded[:, 0], decoded)
-
-
-def _laws(channel: Channel, most: int) -> list[Floats]:
-    """For r = 0, 1, …: the chances that 0 to r replicas stay stuck, until all of them do."""
-    laws = [np.ones(1)]
-    while len(laws) <= most and (len(laws) < 3 or laws[-1][-1] < 1 - ROUNDING):
-        replicas = len(laws)
-        if replicas > sampling.MAX_ROWS:
-            raise sampling.too_crowded(channel)
-        at_least = np.r_[1.0, replicas * by_step(channel, replicas), 0.0]  # so many are decoded
-        law = -np.diff(at_least)[::-1]
-        laws.append(np.where(law > ROUNDING, law, 0.0))
-    return laws
 
 
 def _square_step(channel: Channel, replicas: int) -> float:
     """The mean square change in a slot's stuck replicas, as the last of these joins it."""
     if isinstance(channel, CollisionChannel):
-        if replicas == channel.capacity + 1:
+        if replicas <= channel.capacity:
+            return 0.0
+        if replicas == channel.capacity + 1:  # it blocks all the others too
             return replicas**2
-        return float(replicas > channel.capacity)
-    slots = max(STEP_REPLICAS // replicas, 32)
+        return 1.0
+    slots = max(STEP_REPLICAS // replicas, FEWEST_STEP_SLOTS)
     points = np.random.default_rng(replicas).random((slots, replicas, 2))
 
     def stuck_among(count: int) -> Any:
-        if not count:
+        if count == 0:
             return 0
-        return np.sum(sampling.margins(channel, points[:, :count]) < 1 / channel.snr, axis=1)
+        margins = sampling.margins(channel, points[:, :count])
+        return np.sum(margins < 1 / channel.snr, axis=1)
 
-    return float(np.mean((stuck_among(replicas) - stuck_among(replicas - 1)) ** 2))
+    change = stuck_among(replicas) - stuck_among(replicas - 1)
+    return float(np.mean(change**2))

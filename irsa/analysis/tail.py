@@ -5,11 +5,18 @@ Its likeliest way is a fixed point of density evolution in which stuck replicas 
 factor e^θ. Let a slot of r replicas, of which h stay stuck, have the weight ν^(r−h)·b^h / r!, with
 b = ν·e^θ, and let Ψ be the sum of those weights. Then
 
-    a = E[h] / b,   p = 1 − E[r − h] / ν,   Z = 1 − Λ(p) + Λ(a),
-    Λ′(a) / Λ′(p) = e^θ,   G = b·Z / Λ′(a),   I = a·b + (1 − p)·ν − ln Ψ − G·ln Z.
+    a = E[h] / b,   p = 1 − E[r − h] / ν,                        the slots' side
 
-The first line does not depend on Λ, and is tabulated. The rest gives one point (G, I) for each θ
-and each narrow place of the tunnel.
+    Z = 1 − Λ(p) + Λ(a),   G = b·Z / Λ′(a),                      the users' side
+    I = a·b + (1 − p)·ν − ln Ψ − G·ln Z,
+
+    Λ′(a) / Λ′(p) = e^θ.                                         the balance
+
+The slots' side does not depend on Λ, and is tabulated over θ and b. For each θ the balance picks
+one b at each narrow place of the tunnel, and the users' side makes that a point (G, I).
+
+Notebook 10 says what this is for, in "From the ripple to the waterfall", but does not derive it.
+Notebook 13 holds the result against measurement.
 """
 
 from functools import lru_cache
@@ -19,13 +26,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainc
 
-from irsa.analysis.ripple import TINY, Frames
-from irsa.analysis.slot import poisson
+from irsa.analysis.numerics import LOG_SPECK, TINY, poisson
+from irsa.analysis.ripple import Frames
 from irsa.analysis.stuck import Slots
 from irsa.model.checks import Floats
 
 TILTS = np.geomspace(0.05, 12, 20)  # θ
-CROWDS = 160  # values of b
+CROWDS = 160  # values of b, evenly spaced in √b since a Poisson law is about √b wide
+LEAST_ROOT = 0.3  # the first √b
+BEYOND = 25  # b goes so far past the fullest slot that gives up anything
+LEAST_FAILURE = 1e-30  # p comes from a difference, and must stay positive for its logarithm
 
 
 class Tilted(NamedTuple):
@@ -36,6 +46,16 @@ class Tilted(NamedTuple):
     failure: Floats  # p
     rate: Floats  # their part of I
     evenness: Floats  # E r − Var r, which is 0 for untilted slots
+
+
+class _Curve(NamedTuple):
+    """The stalls at one narrow place, with θ along the last axis."""
+
+    load: Floats  # G
+    rate: Floats  # I
+    slope: Floats  # −dI / d ln G
+    share: Floats  # as in `Tail`
+    distinct: Floats
 
 
 class Tail(NamedTuple):
@@ -52,32 +72,67 @@ class Tail(NamedTuple):
         return np.log(self.share + TINY) - self.exponent + self.distinct
 
 
+def likeliest(frames: Frames) -> Tail:
+    """For each row, the likelier of the stalls at the tunnel's first and last narrow places."""
+    # Rows that differ only in their load share one curve.
+    dists, dist_of_row = np.unique(frames.shares, axis=0, return_inverse=True)
+    balance = _balance(frames, dists)
+    # A narrow place is where the tilted recursion turns from unstable to stable, as b grows.
+    turns = (balance[..., :-1] > 0) & (balance[..., 1:] <= 0)
+    has_no_turn = ~turns.any(axis=-1)
+    loads = frames.users / frames.slots
+
+    def stall_at(place: NDArray[np.intp]) -> Tail:
+        table = _curves(frames, dists, balance, place)
+        table.load[has_no_turn] = np.inf
+        curves = [_Curve(*columns) for columns in zip(*table, strict=True)]
+        rows = zip(dist_of_row, loads, strict=True)
+        found = [_at_load(curves[dist], load) for dist, load in rows]
+        rate, share, tilt, distinct = np.transpose(found)
+        return Tail(frames.slots * rate, share, tilt, distinct)
+
+    # The slots empty as decoding goes on, so it meets the turn with the greatest b first.
+    last = stall_at(turns.argmax(axis=-1))
+    first = stall_at(CROWDS - 2 - turns[..., ::-1].argmax(axis=-1))
+    return Tail(*np.where(first.log_loss > last.log_loss, first, last))
+
+
 @lru_cache(maxsize=32)
 def _tilted(slots: Slots) -> Tilted:
+    """The slots' side. A slot's weight is e^b times Poisson(r; b)·e^(−θ·t), with t = r − h."""
     size = len(slots.decoded)
-    count = np.arange(size, dtype=float)
-    root = np.linspace(0.3, np.sqrt(min(size + 25, 2 * slots.crowds[-1])), CROWDS)
-    crowd = root**2  # a Poisson law is about √b wide
-    favour = np.exp(-np.outer(TILTS, count))  # of t = r − h, the replicas decoded
-    weights = poisson(crowd, size)
+    most = min(size + BEYOND, 2 * slots.crowds[-1])
+    b = np.linspace(LEAST_ROOT, np.sqrt(most), CROWDS) ** 2
+    nu = b * np.exp(-TILTS[:, None])
+    r = t = np.arange(size, dtype=float)
+    by_replicas = poisson(b, size)
+    by_decoded = np.exp(-np.outer(TILTS, t))
 
-    def total(of_replicas: Floats, of_decoded: Floats) -> Floats:
-        return (favour * of_decoded) @ ((weights * of_replicas) @ slots.decoded).T
+    def total(of_r: Floats | float, of_t: Floats | float) -> Floats:
+        """The weighted sum of a function of r times one of t, over the slots of the table."""
+        over_r = (by_replicas * of_r) @ slots.decoded
+        return (by_decoded * of_t) @ over_r.T
 
-    # Fuller slots than those of the table give up nothing.
-    ones = np.ones(size)
-    series = total(ones, ones) + gammainc(size, crowd)  # Ψ·exp(−b)
-    replicas = (total(count, ones) + crowd * gammainc(size - 1, crowd)) / series
-    pairs = (total(count * (count - 1), ones) + crowd**2 * gammainc(size - 2, crowd)) / series
-    decoded = total(ones, count) / series
-    stuck = np.maximum(replicas - decoded, TINY)
+    # Fuller slots give up nothing, so their part of each sum is a Poisson tail.
+    series = total(1, 1) + gammainc(size, b)  # Ψ·exp(−b)
+    fuller_replicas = b * gammainc(size - 1, b)
+    fuller_pairs = b**2 * gammainc(size - 2, b)
+    replicas = (total(r, 1) + fuller_replicas) / series  # E r
+    pairs = (total(r * (r - 1), 1) + fuller_pairs) / series  # E r(r − 1)
+    decoded = total(1, t) / series  # E t
+    stuck = np.maximum(replicas - decoded, TINY)  # E h
     return Tilted(
-        crowd=np.broadcast_to(crowd, series.shape),
-        live=stuck / crowd,
-        failure=np.clip(1 - decoded / (crowd * np.exp(-TILTS[:, None])), 1e-30, 1),
-        rate=replicas - crowd - np.log(series),
+        crowd=np.broadcast_to(b, series.shape),
+        live=stuck / b,
+        failure=np.clip(1 - decoded / nu, LEAST_FAILURE, 1),
+        rate=replicas - b - np.log(series),
         evenness=replicas**2 - pairs,
     )
+
+
+def _bounded_exp(logs: Floats) -> Floats:
+    """exp, kept from both ends of the floats: a may be far below 1, or above it."""
+    return np.exp(np.clip(logs, LOG_SPECK, -LOG_SPECK))
 
 
 @lru_cache(maxsize=32)
@@ -85,69 +140,74 @@ def _powers(slots: Slots, degrees: tuple[float, ...]) -> Floats:
     """a^(d−1) and p^(d−1), at `[a or p, d, θ and b]`."""
     tilted = _tilted(slots)
     logs = np.log([tilted.live.ravel(), tilted.failure.ravel()])
-    return np.exp(np.clip((np.array(degrees)[:, None] - 1) * logs[:, None], -300, 300))
+    exponents = np.array(degrees)[:, None] - 1
+    return _bounded_exp(exponents * logs[:, None])
 
 
-def likeliest(frames: Frames) -> Tail:
-    """For each row, the likelier of the stalls at the tunnel's first and last narrow places."""
-    kinds, kind = np.unique(frames.shares, axis=0, return_inverse=True)
+def _balance(frames: Frames, dists: Floats) -> Floats:
+    """ln(Λ′(a) / Λ′(p)) − θ at `[Λ, θ, b]`, which is 0 at a fixed point."""
     powers = _powers(frames.channel, tuple(frames.degrees))
-    of_live, of_failure = (kinds * frames.degrees) @ powers
-    balance = np.log(of_live / of_failure).reshape(len(kinds), len(TILTS), CROWDS) - TILTS[:, None]
-    # A narrow place is where the tilted recursion turns from unstable to stable, as b grows.
-    turns = (balance[..., :-1] > 0) & (balance[..., 1:] <= 0)
-    places = turns.argmax(axis=-1), CROWDS - 2 - turns[..., ::-1].argmax(axis=-1)
-
-    found = []
-    for place in places:
-        load, *curve = _curve(frames, kinds, balance, place)
-        load[~turns.any(axis=-1)] = np.inf
-        loads = frames.users / frames.slots
-        rows = [
-            _at_load(g, load[k], *(column[k] for column in curve))
-            for g, k in zip(loads, kind, strict=True)
-        ]
-        rate, share, tilt, distinct = np.transpose(rows)
-        found.append(Tail(frames.slots * rate, share, tilt, distinct))
-    last, first = found
-    return Tail(*np.where(first.log_loss > last.log_loss, first, last))
+    slope_at_a, slope_at_p = (dists * frames.degrees) @ powers
+    log_ratio = np.log(slope_at_a / slope_at_p)
+    return log_ratio.reshape(len(dists), len(TILTS), CROWDS) - TILTS[:, None]
 
 
-def _curve(
-    frames: Frames, shares: Floats, balance: Floats, place: NDArray[np.intp]
-) -> list[Floats]:
-    """At each `[Λ, θ]`, where `balance` is 0: G, I, −dI/d ln G, the share lost, `distinct`."""
+def _curves(frames: Frames, dists: Floats, balance: Floats, place: NDArray[np.intp]) -> _Curve:
+    """At each `[Λ, θ]`: the stall where `balance` is 0, between the b at `place` and the next."""
     sides = place[..., None] + np.arange(2)
-    slots = Tilted(*(column[np.c_[: len(TILTS)], sides] for column in _tilted(frames.channel)))
-    degrees, shares = frames.degrees, shares[:, None, None]
-    alive = shares * np.exp(np.clip(degrees * np.log(slots.live)[..., None], -300, 300))
-    users = shares * (1 - slots.failure[..., None] ** degrees) + alive
-    total = users.sum(axis=-1)  # Z
+    tilts = np.arange(len(TILTS))[:, None]
+    slots = Tilted(*(column[tilts, sides] for column in _tilted(frames.channel)))
+    on_both_sides = _users_side(frames.degrees, dists[:, None, None], slots)
 
-    load = slots.crowd * slots.live * total / (alive @ degrees)
-    replicas, pairs = (load / total * (users @ each) for each in (degrees, degrees * (degrees - 1)))
-    columns = (
-        load,
-        slots.rate - load * np.log(total),
-        load * np.log(total),
-        alive.sum(axis=-1) / total,
-        pairs * slots.evenness / (2 * replicas**2),
-    )
-    before, after = np.moveaxis(np.take_along_axis(balance, sides, axis=-1), -1, 0)
+    balances = np.take_along_axis(balance, sides, axis=-1)
+    before, after = balances[..., 0], balances[..., 1]
     part = np.clip(before / np.maximum(before - after, TINY), 0, 1)
-    return [column[..., 0] + part * (column[..., 1] - column[..., 0]) for column in columns]
+
+    def between(column: Floats) -> Floats:
+        low, high = column[..., 0], column[..., 1]
+        return low + part * (high - low)
+
+    return _Curve(*map(between, on_both_sides))
 
 
-def _at_load(
-    load: float, loads: Floats, rate: Floats, slope: Floats, share: Floats, distinct: Floats
-) -> list[float]:
-    """I, the share, θ and `distinct` at one load. With no narrow place, θ is 0."""
+def _users_side(degrees: Floats, shares: Floats, slots: Tilted) -> _Curve:
+    """The stall that these slots make. A user weighs a^d if it is lost, and 1 − p^d if not."""
+    a, b, p = slots.live, slots.crowd, slots.failure
+    lost = shares * _bounded_exp(degrees * np.log(a)[..., None])
+    users = shares * (1 - p[..., None] ** degrees) + lost
+    Z = users.sum(axis=-1)
+    G = b * a * Z / (lost @ degrees)
+    slope = G * np.log(Z)
+
+    # For each slot of the frame: its replicas, and the ordered pairs that one user sent
+    replicas = G / Z * (users @ degrees)
+    pairs = G / Z * (users @ (degrees * (degrees - 1)))
+    return _Curve(
+        load=G,
+        rate=slots.rate - slope,
+        slope=slope,
+        share=lost.sum(axis=-1) / Z,
+        distinct=pairs * slots.evenness / (2 * replicas**2),
+    )
+
+
+def _at_load(curve: _Curve, load: float) -> list[float]:
+    """I, the share, θ and `distinct` at one load. With no narrow place, I is ∞ and θ is 0."""
     # The load falls as the tilt grows, until the narrow place vanishes.
-    on_curve = np.flatnonzero(np.isfinite(loads) & (loads == np.minimum.accumulate(loads)))[::-1]
-    if not len(on_curve):
+    is_falling = curve.load == np.minimum.accumulate(curve.load)
+    kept = np.flatnonzero(np.isfinite(curve.load) & is_falling)[::-1]
+    if len(kept) == 0:
         return [np.inf, 1.0, 0.0, 0.0]
-    loads = loads[on_curve]
-    root = np.interp(load, loads, np.sqrt(np.maximum(rate[on_curve], 0)), right=0)
-    beyond = slope[on_curve[0]] * max(np.log(loads[0] / load), 0)
-    others = (np.interp(load, loads, column[on_curve]) for column in (share, TILTS, distinct))
-    return [root**2 + beyond, *others]
+    loads = curve.load[kept]
+
+    # I grows as the square of the distance from the threshold, so its root is nearly straight.
+    roots = np.sqrt(np.maximum(curve.rate[kept], 0))
+    root = np.interp(load, loads, roots, right=0)
+    # Below the curve's lowest load, I goes on along its tangent in ln G.
+    shortfall = max(np.log(loads[0] / load), 0)
+    rate = root**2 + curve.slope[kept[0]] * shortfall
+
+    share = np.interp(load, loads, curve.share[kept])
+    tilt = np.interp(load, loads, TILTS[kept])
+    distinct = np.interp(load, loads, curve.distinct[kept])
+    return [rate, share, tilt, distinct]

@@ -1,8 +1,15 @@
 """Large stalls: the chance that the ripple first runs dry at each point of its path.
 
-The standardised ripple is taken as an Ornstein–Uhlenbeck process. If it is below the barrier now,
-it first met the barrier at some earlier time (Fortet's equation), which gives the chance of each
-such time in turn.
+The standardised ripple is taken as an Ornstein–Uhlenbeck process, and the barrier lies the path's
+`margin` below its mean. If it is below the barrier now, it first met the barrier at some earlier
+time (Fortet's equation), which gives the chance of each such time in turn. Notebook 10 outlines
+this, in "From the ripple to the waterfall".
+
+The path is cut into STEPS stretches, and held at their ends and their middles:
+
+    point      0     1     2     3     4    ···
+               ├─────·─────┼─────·─────┼──
+    stretch          0           1
 """
 
 from typing import NamedTuple
@@ -10,16 +17,34 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from irsa.analysis.ripple import Frames, Path, path
+from irsa.analysis.numerics import running_sum
+from irsa.analysis.ripple import LEAST_VARIANCE, Frames, Path, path
 from irsa.model.checks import Floats
 
+STEPS = 48  # stretches of the first passage
+MIDDLES = np.s_[:, 1::2]
+ENDS = np.s_[:, 2::2]
+
 SURVEY = 192  # points of a first look at the path
-STEPS = 48  # of the first passage
 LONGEST = 20.0  # −ln p by which the last users are decoded, whatever their degrees
+TIMES = np.geomspace(1e-5, LONGEST, 128)  # the −ln p among which the survey's end is sought
+
+# These only say where the stretches are short.
+DRY, SAFE = -6, 40  # margins beyond which a stall is certain, or its chance underflows
+WIDENING = 6  # of the normal law's variance, so that the flanks of a narrow place get points too
+OVERRUN = 2  # standard deviations, for which points go on after the mean has run dry
+ELSEWHERE = 0.002  # the rest of the path still gets a few points
+CLOCK_WEIGHT = 4  # a quarter of the clock's unit counts as much as one of the margin
+
+MOST_MARGIN = 1e4  # so that one huge margin does not swamp its neighbour in an interpolation
+MOST_START = 30  # a margin whose normal tail is still far from underflow
+LEAST_SPREAD = 1e-12  # a variance, for points that coincide on the clock
+# About half of the paths that just met the barrier are below it; far fewer is the grid's fault.
+LEAST_STAYING = 0.25
 
 
 class Stalls(NamedTuple):
-    """For each row and stretch of its path: the chance of stalling there, and the users lost."""
+    """For each row: the chance of stalling at once and in each stretch, and the users lost."""
 
     chance: Floats
     size: Floats
@@ -27,75 +52,107 @@ class Stalls(NamedTuple):
 
 def large_stalls(frames: Frames, border: Floats) -> Stalls:
     """The stalls of more than `border` users."""
-    ripple = _crowded_where_it_may_end(_survey(frames, border))
+    survey = _survey(frames, border)
+    ripple = _resampled(survey, _stretches(survey))
     at_once, later = _first_passage(ripple.margin, ripple.clock)
-    chance = np.c_[at_once, later] * (frames.users > border)[:, None]
-    return Stalls(chance, np.c_[frames.users, ripple.alive[:, 1::2]])
+    has_enough_users = frames.users > border
+    chance = np.where(has_enough_users[:, None], np.c_[at_once, later], 0.0)
+    return Stalls(chance, size=np.c_[frames.users, ripple.alive[MIDDLES]])
 
 
 def _survey(frames: Frames, border: Floats) -> Path:
     """The path down to `border` live users. Its steps grow, as the highest degrees go first."""
-    times = np.geomspace(1e-5, LONGEST, 128)
-    log_alive = np.log(frames.moments(np.exp(-times)[None])[0])
-    rows = zip(np.log(border), log_alive, strict=True)
-    last = np.array([np.interp(-end, -row, times) for end, row in rows])[:, None]
-    quickest = 1 / np.where(frames.shares > 0, frames.degrees, 1).max(axis=1, keepdims=True)
-    time = quickest * np.expm1(np.log1p(last / quickest) * np.linspace(0, 1, SURVEY))
+    alive = frames.moments(np.exp(-TIMES)[None])[0]
+    # Negated, since `interp` wants values that rise.
+    rows = zip(-np.log(border), -np.log(alive), strict=True)
+    last = np.array([np.interp(end, row, TIMES) for end, row in rows])[:, None]
+
+    degrees_in_use = np.where(frames.shares > 0, frames.degrees, 1)
+    quickest = 1 / degrees_in_use.max(axis=1, keepdims=True)  # the lifetime of such a user
+    # Even steps up to that time, and geometric ones after it
+    span = np.log1p(last / quickest)
+    time = quickest * np.expm1(span * np.linspace(0, 1, SURVEY))
     return path(frames, np.exp(-time))
 
 
-def _crowded_where_it_may_end(survey: Path) -> Path:
-    """The same path at the ends and the middles of STEPS stretches."""
-    margin = np.clip(survey.margin, -6, 40)
+def _stretches(survey: Path) -> Floats:
+    """The stretches' ends and middles, as fractional indices: close where the path may end."""
+    margin = np.clip(survey.margin, DRY, SAFE)
     # The first passage is likely where the margin is near its least, and only until it is certain.
     least = np.maximum(margin.min(axis=1, keepdims=True), 0)
-    near = np.exp(-(np.maximum(margin, 0) ** 2 - least**2) / 12)
-    undecided = ndtr(np.minimum.accumulate(margin, axis=1)[:, :-1] + 2)
-    elsewhere = 0.002  # the rest of the path still gets a few points
-    likely = (np.maximum(near[:, 1:], near[:, :-1]) + elsewhere) * (undecided + elsewhere)
-    # A stretch should change neither the margin, nor the clock, nor the stall's size by much.
-    change = np.abs(np.diff(margin)) + np.minimum(4 * np.diff(survey.clock), 1)
-    change += np.abs(np.diff(np.log(survey.alive)))
+    excess = np.maximum(margin, 0) ** 2 - least**2
+    near = np.exp(-excess / (2 * WIDENING))
+    either_near = np.maximum(near[:, 1:], near[:, :-1])
+    least_so_far = np.minimum.accumulate(margin, axis=1)
+    undecided = ndtr(least_so_far[:, :-1] + OVERRUN)
+    likely = (either_near + ELSEWHERE) * (undecided + ELSEWHERE)
 
-    ruler = np.pad((likely * change).cumsum(axis=1), ((0, 0), (1, 0)))
+    # A stretch should change neither the margin, nor the clock, nor the stall's size by much.
+    of_margin = np.abs(np.diff(margin))
+    of_clock = np.minimum(CLOCK_WEIGHT * np.diff(survey.clock), 1)
+    of_size = np.abs(np.diff(np.log(survey.alive)))
+    rulers = running_sum(likely * (of_margin + of_clock + of_size))
+
     marks = np.linspace(0, 1, 2 * STEPS + 1)
-    place = np.array([np.interp(marks * row[-1], row, np.arange(SURVEY)) for row in ruler])
+    indices = np.arange(SURVEY)
+    return np.array([np.interp(marks * ruler[-1], ruler, indices) for ruler in rulers])
+
+
+def _resampled(survey: Path, place: Floats) -> Path:
+    """The same path at these fractional indices."""
+    margin = np.clip(survey.margin, -MOST_MARGIN, MOST_MARGIN)
+    table = np.array(survey._replace(margin=margin))
     below = np.minimum(place.astype(int), SURVEY - 2)
-    table = np.array(survey._replace(margin=np.clip(survey.margin, -1e4, 1e4)))
     low = np.take_along_axis(table, below[None], axis=2)
     high = np.take_along_axis(table, below[None] + 1, axis=2)
     return Path(*(low + (place - below) * (high - low)))
 
 
 def _first_passage(margin: Floats, clock: Floats) -> tuple[Floats, Floats]:
-    """The chance of starting below the barrier, and that of first meeting it in each stretch."""
-    end_margin, end_clock = margin[:, 2::2], clock[:, 2::2]
-    at_once, still = _starting_below(margin[:, :1], end_margin, end_clock)
-    below = ndtr(-end_margin) - at_once * still
+    """The chance of starting below the barrier, and that of first meeting it in each stretch.
 
-    # stays[now, row, then]: on the barrier in the middle of one stretch, below it at another's end
-    now, then = np.tril_indices(STEPS)
-    memory = np.exp(clock[:, 1::2][:, then] - end_clock[:, now])
-    gap = memory * margin[:, 1::2][:, then] - end_margin[:, now]
-    stays = np.zeros((STEPS, len(margin), STEPS))
-    stays[now, :, then] = ndtr(gap / np.sqrt(np.maximum(1 - memory**2, 1e-12))).T
+    Fortet's equation, below[now] = Σ first[then]·stays[now, then] over then ≤ now, is solved for
+    one `first[now]` after another.
+    """
+    at_once, still_below = _starting_below(margin[:, :1], margin[ENDS], clock[ENDS])
+    below = ndtr(-margin[ENDS]) - at_once * still_below  # of the paths that started above
+    stays = _staying_below(margin, clock)
 
-    first, spared = np.zeros((len(margin), STEPS)), 1 - at_once[:, 0]
-    for step in range(STEPS):
-        unexplained = below[:, step] - (stays[step] * first).sum(axis=1)
-        # About half of those that just met the barrier are below it; fewer is the grid's fault.
-        fresh = unexplained / np.maximum(stays[step, :, step], 0.25)
-        first[:, step] = np.minimum(np.maximum(fresh, 0), spared)
-        spared = spared - first[:, step]
+    first = np.zeros((len(margin), STEPS))
+    spared = 1 - at_once[:, 0]
+    for now in range(STEPS):
+        from_earlier = (stays[now] * first).sum(axis=1)
+        staying = np.maximum(stays[now, :, now], LEAST_STAYING)
+        fresh = (below[:, now] - from_earlier) / staying
+        first[:, now] = np.minimum(np.maximum(fresh, 0), spared)
+        spared = spared - first[:, now]
     return at_once, first
+
+
+def _staying_below(margin: Floats, clock: Floats) -> Floats:
+    """At `[now, row, then]`: the chance of being below the barrier at the end of stretch `now`.
+
+    It is for a path that was on the barrier in the middle of stretch `then`.
+    """
+    now, then = np.tril_indices(STEPS)
+    correlation = np.exp(clock[MIDDLES][:, then] - clock[ENDS][:, now])
+    depth = correlation * margin[MIDDLES][:, then] - margin[ENDS][:, now]  # expected, below it
+    deviation = np.sqrt(np.maximum(1 - correlation**2, LEAST_SPREAD))
+    stays = np.zeros((STEPS, len(margin), STEPS))
+    stays[now, :, then] = ndtr(depth / deviation).T
+    return stays
 
 
 def _starting_below(start: Floats, margin: Floats, clock: Floats) -> tuple[Floats, Floats]:
     """The chance of starting below the barrier, and that such a path is below it at each point."""
-    start = np.clip(start, -30, 30)
+    start = np.clip(start, -MOST_START, MOST_START)
     chance = ndtr(-start)
-    # The mean and the variance of a normal law's tail
-    depth = np.exp(-(start**2) / 2) / np.sqrt(2 * np.pi) / chance
-    scatter = np.clip(1 + start * depth - depth**2, 1e-9, 1)
-    memory = np.exp(-clock)
-    return chance, ndtr((memory * depth - margin) / np.sqrt(1 - memory**2 * (1 - scatter)))
+    density = np.exp(-(start**2) / 2) / np.sqrt(2 * np.pi)
+    # Such a path is taken as normal, with the mean and the variance of the law's tail.
+    tail_mean = density / chance
+    tail_variance = np.clip(1 + start * tail_mean - tail_mean**2, LEAST_VARIANCE, 1)
+
+    correlation = np.exp(-clock)
+    depth = correlation * tail_mean - margin
+    deviation = np.sqrt(1 - correlation**2 * (1 - tail_variance))
+    return chance, ndtr(depth / deviation)
