@@ -5,7 +5,7 @@ import sys
 
 import pandas as pd
 
-from benchmarks import accuracy, coverage, labs, rare, resources, speed
+from benchmarks import accuracy, coverage, labs, rare, resources, speed, stream
 from irsa.model import checks
 from irsa.simulation.workers import cores
 from irsa.study.tables import markdown
@@ -16,6 +16,8 @@ SECTIONS = {
     "rare": resources.rare_losses,
     "rare-speed": rare.speed,
     "rare-coverage": rare.coverage,
+    "stream": stream.speed,
+    "stream-growth": stream.growth,
     "memory": resources.memory,
     "start": resources.first_curve,
     "labs": labs.redraws,

@@ -24,7 +24,7 @@ def seconds(work: Callable[[], Any]) -> float:
     return time.perf_counter() - began
 
 
-def _race(
+def race(
     name: str, slow: Any, fast: Any, goals: tuple[float, ...], scale: float = 1, turns: int = 21
 ) -> Row:
     """The two take turns, so that a busy machine slows both. `fast` does `scale` times the work."""
@@ -58,7 +58,7 @@ def _against(
         theirs, curve = slow()[-1], fast()
         allowed = 5 * theirs.std() / frames**0.5 + 3 * (curve.plr_high - curve.plr_low)[-1]
         assert abs(theirs.mean() - curve.plr[-1]) < allowed, f"{name}: the two disagree"
-    return _race(name, slow, fast, goals, scale)
+    return race(name, slow, fast, goals, scale)
 
 
 def simulator() -> Iterator[Row]:
@@ -87,7 +87,7 @@ def simulator() -> Iterator[Row]:
 
     run = partial(irsa.simulate, DIST, CHANNEL, [1.5], frames=20_000, progress=False)
     one, two = partial(run, workers=1), partial(run, workers=2)
-    yield _race("two threads against one", one, two, (1.8, 1.95))
+    yield race("two threads against one", one, two, (1.8, 1.95))
 
 
 def analysis() -> Iterator[Row]:
@@ -95,7 +95,7 @@ def analysis() -> Iterator[Row]:
     bisect = partial(baseline.threshold, DIST, CHANNEL, 1e-2)
     assert abs(bisect() - irsa.threshold(DIST, CHANNEL)) < 1e-5
     direct = lambda: [irsa.threshold(DIST, CHANNEL) for _ in range(100)]  # noqa: E731
-    yield _race("threshold against bisection", bisect, direct, (100,), scale=100, turns=5)
+    yield race("threshold against bisection", bisect, direct, (100,), scale=100, turns=5)
 
     def table1(method: str) -> list[float]:
         designs = (irsa.optimize(CHANNEL, mean, method=method) for mean in (4, 3, 2.5, 2.25))
@@ -103,7 +103,7 @@ def analysis() -> Iterator[Row]:
 
     evolve, program = partial(table1, "differential-evolution"), partial(table1, "linear-program")
     assert np.allclose(evolve(), program(), atol=0.002)
-    yield _race("linear program against differential evolution", evolve, program, (5,), turns=5)
+    yield race("linear program against differential evolution", evolve, program, (5,), turns=5)
 
     def predict() -> Any:
         finite_length._curve.cache_clear()
@@ -113,6 +113,6 @@ def analysis() -> Iterator[Row]:
         return [baseline.large_stalls(DIST, CHANNEL, load, 200) for load in SWEEP]
 
     assert np.allclose(on_a_grid()[31:], predict()[31:], rtol=0.1)
-    yield _race(
+    yield race(
         "prediction of 40 loads against a density on a grid", on_a_grid, predict, (10,), turns=5
     )

@@ -24,8 +24,9 @@ from irsa.simulation.curve import Curve
 from irsa.simulation.frames import frame_losses, outcomes
 from irsa.simulation.rare.measure import rare_plr
 from irsa.simulation.runner import simulate
+from irsa.simulation.stream import receive
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "CaptureChannel",
@@ -47,6 +48,7 @@ __all__ = [
     "paper",
     "plot",
     "rare_plr",
+    "receive",
     "simulate",
     "slot_update",
     "threshold",
