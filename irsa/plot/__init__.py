@@ -1,6 +1,10 @@
-"""Pictures of a curve, a frame and a tunnel. Each takes Matplotlib axes, and returns them.
+"""Pictures on Matplotlib axes. Each takes the axes to draw on, and returns them.
 
-`plt.style.use("irsa.plot.column")` gives the look of the compendium's figures.
+- `plr` and `throughput` draw measured curves, and `exit_chart` density evolution.
+- `frame`, `graph` and `tree` draw one frame.
+- `look` and `legend` keep a figure's series apart, and name them.
+
+``plt.style.use("irsa.plot.column")`` gives the look of the compendium's figures.
 """
 
 from irsa.plot.curves import exit_chart, plr, throughput

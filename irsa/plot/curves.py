@@ -1,5 +1,8 @@
 """Loss, throughput, and the EXIT chart."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence, ValuesView
 from typing import Any
 
 import numpy as np
@@ -10,31 +13,129 @@ from irsa.model import checks
 from irsa.model.channels import Channel
 from irsa.model.distribution import DegreeDistribution
 from irsa.plot import style
+from irsa.plot.labels import labels_for
 from irsa.simulation import drawing
 from irsa.simulation.curve import Curve
 
+COLUMNS = {"load", "plr", "plr_low", "plr_high"}
+STAIRS = 300  # iterations drawn: many, as the steps are tiny in a narrow tunnel
+
 
 def plr(curve: Any, ax: Any = None, **line: Any) -> Any:
-    """The loss rate of a `Curve`, or of a table of `rare_plr`, with its 95% band.
+    """Draw the packet loss rate against the load G, on a logarithmic axis, with its 95% band.
 
-    `line` goes to `ax.plot`. A load without a loss shows as a triangle at its upper limit.
+    A load without a loss shows as a triangle at its upper limit. Each curve gets a label, which
+    ``ax.legend()`` or `legend` then shows. Several curves are labelled by what sets them apart,
+    such as "SNR 10 dB" and "SNR 20 dB", and a single one by its distribution and frame length.
+
+    Args:
+        curve: a `Curve`, a table of `rare_plr`, or a list of these. Any DataFrame with the columns
+            `load`, `plr`, `plr_low` and `plr_high` will do for a table.
+        ax: the Matplotlib axes; None for pyplot's current ones.
+        **line: keywords for `ax.plot`, which apply to every curve. `label` replaces the labels:
+            None for none, a text for one curve, or a list with a text for each curve. Matplotlib
+            reads those texts, so dollars in them enclose mathematics.
+
+    Returns:
+        The axes.
+
+    Raises:
+        TypeError: if `curve` is none of the above.
+        ValueError: if the list is empty, or the labels are not one for each curve.
+
+    See also:
+        `throughput` draws the same curves as packets received. `look` styles a curve.
+
+    Example:
+        >>> import irsa
+        >>> from matplotlib.figure import Figure
+        >>> dist, channel = irsa.DegreeDistribution({3: 1}), irsa.CaptureChannel()
+        >>> curves = [irsa.simulate(dist, channel, [1.4, 1.6], n, frames=50) for n in (50, 200)]
+        >>> ax = plr(curves, Figure().subplots())
+        >>> [text.get_text() for text in ax.legend().texts]
+        ['50 slots', '200 slots']
     """
-    return drawing.draw(_points(curve), ax, "plr", **line)
+    return _draw(curve, ax, "plr", line)
 
 
 def throughput(curve: Any, ax: Any = None, **line: Any) -> Any:
-    """The throughput against the load, with its 95% band. The arguments are those of `plr`."""
-    return drawing.draw(_points(curve), ax, "throughput", **line)
+    """Draw the throughput T = G·(1 − PLR) against the load G, with its 95% band.
+
+    Both are in packets per slot. The curves are labelled, and bad arguments refused, as in `plr`.
+
+    Args:
+        curve: a `Curve`, a table of `rare_plr`, or a list of these.
+        ax: the Matplotlib axes; None for pyplot's current ones.
+        **line: keywords for `ax.plot`, as in `plr`.
+
+    Returns:
+        The axes.
+
+    See also:
+        `Curve.peak` gives the highest throughput.
+
+    Example:
+        >>> import irsa
+        >>> from matplotlib.figure import Figure
+        >>> dist, channel = irsa.DegreeDistribution({3: 1}), irsa.CaptureChannel()
+        >>> curve = irsa.simulate(dist, channel, [1.4, 1.6], slots=200, frames=50)
+        >>> throughput(curve, Figure().subplots()).lines[0].get_label()
+        'x³, 200 slots'
+    """
+    return _draw(curve, ax, "throughput", line)
 
 
-def _points(curve: Any) -> Any:
-    if isinstance(curve, Curve):
-        return curve
-    if not {"load", "plr", "plr_low", "plr_high"} <= set(getattr(curve, "columns", ())):
+def _draw(given: Any, ax: Any, quantity: str, line: dict[str, Any]) -> Any:
+    curves = _as_list(given)
+    labels = _labels(curves, line)
+    for index, curve in enumerate(curves):
+        keywords = line | {"label": labels[index]}
+        if len(curves) > 1:  # the axes change the colour, and greyscale needs a marker too
+            keywords.setdefault("marker", style.look(index)["marker"])
+        ax = drawing.draw(_with_throughput(curve), ax, quantity, **keywords)
+    return ax
+
+
+def _as_list(given: Any) -> list[Any]:
+    """One curve or several, all checked before any is drawn."""
+    if not isinstance(given, list | tuple | ValuesView):
+        _check_curve("curve", given)
+        return [given]
+    if not given:
+        raise ValueError("curve is an empty list; give at least one Curve or table")
+    for index, curve in enumerate(given):
+        _check_curve(f"curve[{index}]", curve)
+    return list(given)
+
+
+def _check_curve(name: str, curve: Any) -> None:
+    is_table = COLUMNS.issubset(getattr(curve, "columns", ()))
+    if not (isinstance(curve, Curve) or is_table):
         raise TypeError(
-            f"curve={checks.shown(curve)} is of the wrong type; give a Curve, or a DataFrame with "
+            f"{name}={checks.shown(curve)} is of the wrong type; give a Curve, or a DataFrame with "
             "the columns load, plr, plr_low and plr_high"
         )
+
+
+def _labels(curves: list[Any], line: dict[str, Any]) -> Sequence[Any]:
+    """A label for each curve: the caller's, or else ours."""
+    if "label" not in line:
+        return labels_for(curves)
+    label = line["label"]
+    if label is None:
+        return [None] * len(curves)
+    labels = label if isinstance(label, list | tuple) else [label]
+    if len(labels) != len(curves):
+        raise ValueError(
+            f"label={checks.shown(label)} is not one label for each curve; "
+            f"give a list of {len(curves)}, or None"
+        )
+    return labels
+
+
+def _with_throughput(curve: Any) -> Any:
+    if isinstance(curve, Curve):
+        return curve
     return curve.assign(
         throughput=curve.load * (1 - curve.plr),
         throughput_low=curve.load * (1 - curve.plr_high),
@@ -43,13 +144,45 @@ def _points(curve: Any) -> Any:
 
 
 def exit_chart(dist: DegreeDistribution, channel: Channel, load: float, ax: Any = None) -> Any:
-    """The two updates of density evolution, and the staircase that runs between them."""
-    q, p = density_evolution(dist, channel, load, 300)
-    ax, level, replicas = style.axes(ax), np.linspace(0, 1, 200), load * dist.mean_degree
-    slot = slot_update(channel, replicas * level, replicas * (1 - level))
-    user = dist.derivative(level) / dist.mean_degree
-    ax.plot(level, slot, color=style.BLUE, label="slots: $p=f_s(q)$")
-    ax.plot(user, level, "--", color=style.RED, label="users: $q=f_b(p)$")
+    """Draw the EXIT chart: the two updates of density evolution, and the staircase between them.
+
+    The slots turn the erasure probability q into p = f_s(q), and the users turn p into
+    q = f_b(p) = Λ′(p) / d̄. Decoding starts at q = 1, and stops where the two curves first meet. A
+    dot marks where it is after 300 iterations. Notebook 3 derives the updates.
+
+    Args:
+        dist: the degree distribution Λ.
+        channel: any channel without shadowing.
+        load: G, in packets per slot.
+        ax: the Matplotlib axes; None for pyplot's current ones.
+
+    Returns:
+        The axes, with q across and p upwards.
+
+    Raises:
+        ValueError: for a channel with shadowing, which density evolution does not describe.
+
+    See also:
+        `density_evolution` gives the staircase as numbers, and `threshold` the highest load at
+        which it meets a loss target.
+
+    Example:
+        >>> import irsa
+        >>> from matplotlib.figure import Figure
+        >>> dist = irsa.DegreeDistribution({3: 1})
+        >>> ax = exit_chart(dist, irsa.CaptureChannel(), load=1.5, ax=Figure().subplots())
+        >>> ax.get_legend_handles_labels()[1]
+        ['slots: $p=f_s(q)$', 'users: $q=f_b(p)$', 'iterations']
+    """
+    q, p = density_evolution(dist, channel, load, STAIRS)
+    erasure = np.linspace(0, 1, 200)
+    replicas = load * dist.mean_degree  # in a slot, on average
+    from_slots = slot_update(channel, replicas * erasure, replicas * (1 - erasure))
+    from_users = dist.derivative(erasure) / dist.mean_degree
+
+    ax = style.axes(ax)
+    ax.plot(erasure, from_slots, color=style.BLUE, label="slots: $p=f_s(q)$")
+    ax.plot(from_users, erasure, "--", color=style.RED, label="users: $q=f_b(p)$")
     ax.step(q, p, where="post", color="black", lw=0.6, label="iterations")
     ax.plot(q[-1], p[-1], "o", color="black", clip_on=False, in_layout=False)
     ax.set(xlim=(0, 1), ylim=(0, 1))

@@ -4,7 +4,16 @@ from typing import Any
 
 import numpy as np
 
-ENDS = "", "_low", "_high"
+LOAD_LABEL = "Load $G$ [packets/slot]"
+QUANTITY_LABELS = {"plr": "Packet loss rate", "throughput": "Throughput $T$ [packets/slot]"}
+
+
+def with_interval(points: Any, quantity: str) -> tuple[Any, Any, Any]:
+    """The "plr" or the "throughput" at each load, and the two ends of its 95% interval."""
+    value = np.asarray(getattr(points, quantity))
+    low = np.asarray(getattr(points, f"{quantity}_low"))
+    high = np.asarray(getattr(points, f"{quantity}_high"))
+    return value, low, high
 
 
 def draw(points: Any, ax: Any, quantity: str, **style: Any) -> Any:
@@ -15,16 +24,21 @@ def draw(points: Any, ax: Any, quantity: str, **style: Any) -> Any:
         ax = plt.gca()
     order = np.argsort(np.asarray(points.load))
     load = np.asarray(points.load)[order]
-    value, low, high = (np.asarray(getattr(points, quantity + end))[order] for end in ENDS)
-    seen = (value > 0) | (quantity == "throughput")
-    if not {"marker", "markevery"} & style.keys():
+    value, low, high = (column[order] for column in with_interval(points, quantity))
+    is_logarithmic = quantity == "plr"
+    # A logarithmic axis has no place for 0, so there a triangle marks the upper limit.
+    on_line = value > 0 if is_logarithmic else np.full(len(load), True)
+
+    if "marker" not in style and "markevery" not in style:
         style["marker"] = "."
-    (line,) = ax.plot(load, np.where(seen, value, np.nan), **style)
-    ax.fill_between(load, low, high, where=seen, color=line.get_color(), alpha=0.25, lw=0)
-    if not seen.all():
-        ax.plot(load[~seen], high[~seen], "v", color=line.get_color(), fillstyle="none")
-    ax.set_xlabel("Load $G$ [packets/slot]")
-    ax.set_ylabel("Packet loss rate" if quantity == "plr" else "Throughput $T$ [packets/slot]")
-    if quantity == "plr" and ax.get_yscale() != "log":  # setting it again would reset the ticks
+    (line,) = ax.plot(load, np.where(on_line, value, np.nan), **style)
+    colour = line.get_color()
+    ax.fill_between(load, low, high, where=on_line, color=colour, alpha=0.25, lw=0)
+    if not on_line.all():
+        ax.plot(load[~on_line], high[~on_line], "v", color=colour, fillstyle="none")
+
+    ax.set_xlabel(LOAD_LABEL)
+    ax.set_ylabel(QUANTITY_LABELS[quantity])
+    if is_logarithmic and ax.get_yscale() != "log":  # setting it again would reset the ticks
         ax.set_yscale("log")
     return ax
