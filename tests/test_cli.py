@@ -1,10 +1,11 @@
+import re
 import socket
 import subprocess
 
 import pytest
 
 import irsa
-from irsa.cli import main, teaching
+from irsa.cli import main, sizing, teaching
 from irsa.cli.commands import COMMANDS
 from tests.common import LAMBDA1, LAMBDA3, PAPER, ROOT, environment, python
 
@@ -75,6 +76,26 @@ def test_simulate_prints_the_curves_csv(irsa_, loads):
         (["threshold", "[0, 0.5, 0.5]"], "from degree 0 it is 0.5x + 0.5x^2"),
         (["threshold", "x^2", "--shadowing", "rayleigh"], "use simulate"),
         (["predict", "x^2", "--residual", "0.1"], "use simulate"),
+        (["threshold", "L6"], "Table I has no 'Λ6'; give Λ1 to Λ5, or L1 to L5"),
+        (["threshold", "L1", "--perspective", "edge"], "node perspective"),
+        (["optimize", "--slots", "50", "--mean-degree", "3"], "--mean-degree cannot be held"),
+        (["optimize", "--slots", "50", "--method", "linear-program"], "endless frames"),
+        (["optimize", "--slots", "50", "--method", "formla"], "did you mean formula"),
+        (["optimize", "--slots", "50", "--seed", "0"], "--seed is unused"),
+        (["optimize", "--slots", "50", "--method", "formula", "--residual", "0.1"], "search"),
+        (["optimize", "--slots", "50", "--snr-db", "-10"], "no load meets"),
+        (["optimize", "--slots", "2.5"], "slots=2.5"),
+        (["optimize", "--method", "formula"], "give --slots too"),
+        (["predict", "L1", "--target-plr", "1e-3"], "give --users"),
+        (["predict", "L1", "--users", "9", "--slots", "50"], "--slots is what --users finds"),
+        (["predict", "L1", "--users", "9", "--loads", "1"], "--loads follows from --users"),
+        (["predict", "L1", "--users", "0"], "users=0"),
+        (["predict", "L1", "--users", "2.5"], "users=2.5"),
+        (["predict", "L1", "--users", "1,000"], "ambiguous"),
+        (["predict", "L1", "--users", "9", "--target-plr", "2"], "target_plr=2"),
+        (["predict", "L1", "--users", "9", "--residual", "0.1"], "use simulate"),
+        (["predict", "L1", "--users", "9", "--target-plr", "1e-4"], "noise alone lose 0.000232"),
+        (["predict", "x^3", "--users", "2e7"], "limit of 10000000 slots"),
         (["teach", "--port", "70000"], "port=70000"),
         (["reproduce", "--out", "new", "figures/fig4.pdf"], "did you mean figures/fig4_plr.pdf"),
         (["reproduce", "--out", "new", "data/claims.csv", "--slots", "50"], "paper's parameters"),
@@ -138,6 +159,81 @@ def test_predict_prints_the_prediction(irsa_):
     assert float(row.split(",")[1]) == pytest.approx(
         irsa.finite_length_plr(LAMBDA1, PAPER, 1.5, 500), rel=1e-5
     )
+
+
+@pytest.mark.parametrize("name", ["Λ3", "λ3", "L3", "l3", "Λ₃", "L_3"])
+def test_a_design_of_table_1_can_be_named(irsa_, name):
+    assert irsa_("threshold", name) == (0, f"{irsa.threshold(LAMBDA3, PAPER):.5f}\n", "")
+
+
+@pytest.mark.parametrize("command", ["predict", "simulate", "rare"])
+def test_every_command_with_a_distribution_takes_its_name(irsa_, command):
+    options = "--loads", "1.5", "--slots", "20"
+    named = irsa_(command, "L3", *options)
+    assert named[0] == 0 and named == irsa_(command, str(LAMBDA3), *options)
+
+
+def test_a_file_goes_before_a_name_in_table_1_but_a_folder_does_not(irsa_, tmp_path):
+    (tmp_path / "L1").write_text(str(LAMBDA3))
+    (tmp_path / "L3").mkdir()
+    status, out, err = irsa_("threshold", "L1")
+    assert status == 0 and "L1 is a file here" in err
+    assert irsa_("threshold", "L3") == (0, out, "")
+
+
+def test_optimize_designs_for_a_frame_by_formula(irsa_):
+    limits = "--min-degree", "3", "--max-degree", "5", "--target-plr", "1e-4"
+    status, out, err = irsa_("optimize", "--slots", "100", *limits)
+    best = irsa.optimize_frame(PAPER, 100, "load", 1e-4, 5, min_degree=3, method="formula")
+    assert (status, out) == (0, f"{best:.9g}\n")
+    users = int(re.search(r"(\d+) users", err)[1])
+    served, too_many = irsa.finite_length_plr(best, PAPER, [users / 100, (users + 1) / 100], 100)
+    assert served <= 1e-4 < too_many
+
+
+@pytest.mark.parametrize(
+    "options", [["--residual", "0.01"], ["--shadowing", "rayleigh"], ["--method", "search"]]
+)
+def test_optimize_searches_where_it_must_or_is_asked_to(irsa_, monkeypatch, options):
+    asked = {}
+    monkeypatch.setattr(irsa, "optimize_frame", lambda _, **given: asked.update(given) or LAMBDA3)
+    status, out, err = irsa_("optimize", "--slots", "100", "--seed", "4", *options)
+    assert asked == {"slots": 100, "target_plr": 0.01, "method": "search", "seed": 4}
+    assert (status, out) == (0, f"{LAMBDA3}\n") and "by search" in err
+
+
+@pytest.mark.parametrize(("users", "target"), [(1000, 1e-3), (1000, 0.1), (100, 4e-4)])
+def test_predict_finds_the_shortest_frame(irsa_, users, target):
+    status, out, err = irsa_("predict", "L3", "--users", str(users), "--target-plr", str(target))
+    enough, short = (
+        irsa.finite_length_plr(LAMBDA3, PAPER, users / slots, slots)
+        for slots in (int(out), int(out) - 1)
+    )
+    assert status == 0 and enough <= target < short and "warning" not in err
+
+
+def test_the_shortest_frame_of_slotted_aloha_is_that_of_its_exact_loss(irsa_):
+    _, out, _ = irsa_("predict", "x", "--users", "50", "--channel", "collision")
+    assert int(out) == pytest.approx(1 / (1 - 0.99 ** (1 / 49)), rel=0.02)
+
+
+def test_a_lone_user_needs_a_slot_for_each_replica(irsa_):
+    assert irsa_("predict", "L1", "--users", "1")[:2] == (0, "16\n")
+
+
+def test_predict_warns_of_its_answer_and_not_of_frames_that_it_tried(irsa_):
+    status, out, err = irsa_("predict", "x^3", "--users", "30")
+    assert status == 0 and err.count("warning") == 1 and f"{int(out)} slots are few" in err
+    with pytest.warns(UserWarning, match="40 slots are few"):  # the first frame that is tried
+        irsa.finite_length_plr(LAMBDA3, PAPER, 1, 40)
+    status, _, err = irsa_("predict", "L3", "--users", "40", "--target-plr", "4e-4")
+    assert status == 0 and "warning" not in err
+
+
+@pytest.mark.parametrize("guess", [1, 3, 10, 99])
+def test_the_bisection_finds_each_turning_point_from_any_guess(guess):
+    for turn in range(25):
+        assert sizing._first(turn.__le__, 3, 20, guess) == min(max(turn, 3), 21)
 
 
 def test_running_out_of_memory_gets_one_line(irsa_, monkeypatch):

@@ -5,10 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 import irsa
-from irsa.cli import options, teaching
-from irsa.cli.options import CHANNEL, numbers
+from irsa.analysis.finite_length import check_predictable
+from irsa.cli import options, sizing, teaching
+from irsa.cli.options import CHANNEL, FRAME_METHODS, numbers, refuse
 from irsa.design.endless import METHODS
 from irsa.model import checks, files
+from irsa.model.channels import Channel
 from irsa.model.parameters import declared
 from irsa.model.settings import Settings
 from irsa.study import pipeline
@@ -16,12 +18,16 @@ from irsa.study.cluster import executor_at
 from irsa.study.scenario import KEYS, PARAMETERS, Scenario
 from irsa.study.settings import read_scenario
 
-Given = dict[str, Any]
+Given = dict[str, Any]  # the arguments that were typed, by name, as text
+
+POLYNOMIAL = ".9g"  # enough digits for a printed design to read back as the same design
+MAX_PORT = 65535
 
 
 def _scenario(given: Given, *own: str) -> Scenario:
     """The parameters given. A study's limits on a command's `own` ones do not apply to it."""
-    chosen = {key: given[key] for key in (*KEYS, "channel") if key in given and key not in own}
+    keys = [key for key in (*KEYS, "channel") if key not in own]
+    chosen = {key: given[key] for key in keys if key in given}
     return read_scenario(given.get("scenario"), is_study="out" in given, **chosen)
 
 
@@ -35,23 +41,80 @@ def threshold(given: Given) -> None:
 
 
 def optimize(given: Given) -> None:
-    """Print the distribution with the highest threshold, as a polynomial."""
+    """Print the best distribution for endless frames, or for --slots, as a polynomial."""
+    if "slots" in given:
+        _optimize_frame(given)
+    else:
+        _optimize_endless(given)
+
+
+def _optimize_endless(given: Given) -> None:
+    method = given.get("method", METHODS[0])
+    if method in FRAME_METHODS:
+        raise ValueError(f"--method {method} designs for a real frame; give --slots too")
     scenario = _scenario(given, "max_degree")
     best = irsa.optimize(
         scenario.channel,
         target_plr=scenario.target_plr,
-        method=given.get("method", METHODS[0]),
+        method=method,
         seed=scenario.seed,
         **numbers(given, "mean_degree", "min_degree", "max_degree"),
     )
-    print(format(best, ".9g"), flush=True)
+    print(format(best, POLYNOMIAL), flush=True)
     load = irsa.threshold(best, scenario.channel, scenario.target_plr)
     print(f"threshold {load:.5f}, mean degree {best.mean_degree:.4g}", file=sys.stderr)
 
 
+def _optimize_frame(given: Given) -> None:
+    refuse(given, "mean_degree", "cannot be held in a design for --slots; drop one of the two")
+    scenario = _scenario(given, "max_degree", "slots")
+    channel = scenario.channel
+    is_predictable = _is_predictable(channel)
+    method = given.get("method", "formula" if is_predictable else "search")
+    if method in METHODS:
+        raise ValueError(
+            f"--method {method} designs for endless frames; with --slots give formula or search"
+        )
+    if method == "formula":
+        if not is_predictable:
+            raise ValueError(
+                "--method formula covers no residual and no shadowing; give --method search"
+            )
+        refuse(given, "seed", "is unused by the formula; drop it, or give --method search")
+
+    limits = numbers(given, "slots", "min_degree", "max_degree")
+    best = irsa.optimize_frame(
+        channel, target_plr=scenario.target_plr, method=method, seed=scenario.seed, **limits
+    )
+    print(format(best, POLYNOMIAL), flush=True)
+    summary = f"mean degree {best.mean_degree:.4g}, by {method}"
+    if is_predictable:
+        slots = int(limits["slots"])
+        users = sizing.most_users(best, channel, slots, scenario.target_plr)
+        summary = f"predicted load {users / slots:.4g} ({users} users), {summary}"
+    print(summary, file=sys.stderr)
+
+
+def _is_predictable(channel: Channel) -> bool:
+    try:
+        check_predictable(channel)
+    except checks.NoAnalysisError:
+        return False
+    return True
+
+
 def predict(given: Given) -> None:
-    """Print the predicted loss curve of a finite frame, as CSV, without simulating."""
-    channel, loads = _scenario(given, "slots").channel, options.loads(given)
+    """Print the predicted loss curve of a finite frame as CSV, or the slots that --users need."""
+    if "users" in given:
+        _predict_slots(given)
+    else:
+        _predict_curve(given)
+
+
+def _predict_curve(given: Given) -> None:
+    refuse(given, "target_plr", "is unused by a curve; drop it, or give --users")
+    channel = _scenario(given, "slots").channel
+    loads = options.loads(given)
     slots = numbers(given, "slots").get("slots", Settings.slots)
     rates = irsa.finite_length_plr(options.distribution(given), channel, loads, slots)
     print("load,plr,throughput")
@@ -59,22 +122,39 @@ def predict(given: Given) -> None:
         print(f"{load:.12g},{plr:.6g},{load * (1 - plr):.6g}")
 
 
+def _predict_slots(given: Given) -> None:
+    refuse(given, "slots", "is what --users finds; drop one of the two")
+    refuse(given, "loads", "follows from --users and the frame found; drop one of the two")
+    scenario = _scenario(given)
+    dist = options.distribution(given)
+    users = checks.count("users", numbers(given, "users")["users"], 1, sizing.MAX_USERS)
+    slots = sizing.shortest_frame(dist, scenario.channel, users, scenario.target_plr)
+    load = users / slots
+    plr = irsa.finite_length_plr(dist, scenario.channel, load, slots)  # warns if it is doubtful
+    print(slots, flush=True)
+    print(f"{slots} slots: load {load:.4g}, predicted loss {plr:.3g}", file=sys.stderr)
+
+
 def simulate(given: Given) -> None:
     """Print a simulated loss curve, as CSV."""
     scenario = _scenario(given, "slots")
-    dist, loads = options.distribution(given), options.loads(given)
+    dist = options.distribution(given)
+    loads = options.loads(given)
     settings: Any = scenario.values_of(Settings) | {"checkpoint": given.get("checkpoint")}
+    # Unless frames are given, the default of `simulate` holds, and not that of a study.
     if PARAMETERS["frames"].read(given.get("frames")) is not None:
         settings["frames"] = scenario.frames
     with executor_at(given.get("scheduler")) as cluster:
         settings |= cluster | numbers(given, "slots", "precision", "workers")
-        print(irsa.simulate(dist, scenario.channel, loads, **settings).to_csv(), end="")
+        curve = irsa.simulate(dist, scenario.channel, loads, **settings)
+        print(curve.to_csv(), end="")
 
 
 def rare(given: Given) -> None:
     """Print a measured loss curve, down to 1e-10, as CSV."""
     scenario = _scenario(given, "slots")
-    dist, loads = options.distribution(given), options.loads(given)
+    dist = options.distribution(given)
+    loads = options.loads(given)
     with executor_at(given.get("scheduler")) as cluster:
         settings = cluster | numbers(given, "slots", "precision", "workers")
         table = irsa.rare_plr(dist, scenario.channel, loads, seed=scenario.seed, **settings)
@@ -86,21 +166,19 @@ def reproduce(given: Given) -> None:
     scenario = _scenario(given)
     if not given["out"]:
         raise ValueError("--out is empty; give a folder")
-    for name in given.get("results", ()):
+    wanted = given.get("results", ())
+    for name in wanted:
         if name.endswith((".yaml", ".yml")) and not name.startswith("data/"):
             raise ValueError(f"{name} is not a result; for a scenario, put --scenario before it")
-    pipeline.reproduce(
-        scenario,
-        files.as_path("--out", given["out"]),
-        given.get("scheduler"),
-        wanted=given.get("results", ()),
-        source=files.as_path("--scenario", given["scenario"]) if "scenario" in given else None,
-    )
+    out = files.as_path("--out", given["out"])
+    source = files.as_path("--scenario", given["scenario"]) if "scenario" in given else None
+    pipeline.reproduce(scenario, out, given.get("scheduler"), wanted=wanted, source=source)
 
 
 def teach(given: Given) -> None:
     """Serve the labs as one page, on this machine only."""
-    port = checks.count("port", numbers(given, "port").get("port", 8866), 1, 65535)
+    asked = numbers(given, "port").get("port", options.USUAL_PORT)
+    port = checks.count("port", asked, 1, MAX_PORT)
     teaching.serve(port, open_browser="no_browser" not in given)
 
 
@@ -112,11 +190,12 @@ def notebooks(given: Given) -> None:
 
 
 _DIST = ("dist", "perspective")
+_DEGREES = ("mean_degree", "min_degree", "max_degree")
 _RUN = ("frames", "precision", "checkpoint", "workers", "scheduler")
 COMMANDS: dict[Callable[[Given], None], tuple[str, ...]] = {
     threshold: (*_DIST, "target_plr", *CHANNEL),
-    optimize: ("mean_degree", "min_degree", "max_degree", "target_plr", "method", "seed", *CHANNEL),
-    predict: (*_DIST, "loads", "slots", *CHANNEL),
+    optimize: (*_DEGREES, "target_plr", "slots", "method", "seed", *CHANNEL),
+    predict: (*_DIST, "loads", "slots", "users", "target_plr", *CHANNEL),
     simulate: (*_DIST, "loads", *declared(Settings), *_RUN, *CHANNEL),
     rare: (*_DIST, "loads", "slots", "seed", "precision", "workers", "scheduler", *CHANNEL),
     reproduce: ("results", "out", "scenario", "quick", "scheduler", "channel", *PARAMETERS),

@@ -5,11 +5,13 @@ import re
 import shutil
 import sys
 from pathlib import Path
+from typing import Any
 
 from irsa.cli import politely
 from irsa.cli.options import meaning
 from irsa.model import checks, files
 from irsa.model.bundle import HOME
+from irsa.model.parameters import Parameter
 from irsa.study import pipeline
 from irsa.study.compare import differences
 from irsa.study.ledger import Ledger
@@ -24,33 +26,52 @@ VARIABLES = (*map(str.upper, PARAMETERS), "SCENARIO", "OUT", "SCHEDULER")
 
 def _given() -> dict[str, str]:
     """Make's variables: those of the environment, and over them those of its command line."""
-    typed = {k.removeprefix(PREFIX): v for k, v in os.environ.items() if k.startswith(PREFIX)}
-    return {name: os.environ[name] for name in VARIABLES if name in os.environ} | typed
+    given = {name: os.environ[name] for name in VARIABLES if name in os.environ}
+    for name, value in os.environ.items():
+        if name.startswith(PREFIX):
+            given[name.removeprefix(PREFIX)] = value
+    return given
+
+
+def _usual_folder(scenario: Scenario) -> str:
+    """Only the paper's own scenario, in full, is written over the committed results."""
+    if scenario.quick:
+        return "build/quick"
+    if scenario.changes():
+        return "build/scenario"
+    return "."
 
 
 def study(quick: bool, force: bool, wanted: list[str]) -> None:
     """`make`, `make quick`, and `make` with a file."""
-    given = _given()
-    for name in given.keys() - set(VARIABLES):
-        raise ValueError(f"{name} is not a variable of make; {checks.suggestion(name, VARIABLES)}")
-    path, out, scheduler = (given.pop(name, None) or None for name in VARIABLES[-3:])
-    scenario = read_scenario(path, is_study=True, **given, **({"quick": True} if quick else {}))
-    usual = "build/quick" if scenario.quick else "build/scenario" if scenario.changes() else "."
+    given: dict[str, Any] = _given()
+    for name in given:
+        if name not in VARIABLES:
+            hint = checks.suggestion(name, VARIABLES)
+            raise ValueError(f"{name} is not a variable of make; {hint}")
+    # An empty variable counts as not given.
+    path = given.pop("SCENARIO", None) or None
+    out = given.pop("OUT", None) or None
+    scheduler = given.pop("SCHEDULER", None) or None
+    if quick:
+        given["quick"] = True
+    scenario = read_scenario(path, is_study=True, **given)
     source = files.as_path("SCENARIO", path) if path else None
-    pipeline.reproduce(
-        scenario, files.as_path("OUT", out or usual), scheduler, force, wanted, source
-    )
+    folder = files.as_path("OUT", out or _usual_folder(scenario))
+    pipeline.reproduce(scenario, folder, scheduler, force, wanted, source)
 
 
 def check() -> None:
     """`make check`."""
-    given, scratch = _given(), Path("build/check")
+    given = _given()
     scheduler = given.pop("SCHEDULER", None) or None
     for name in given:
         checks.warn(f"{name} is unused: make check takes only SCHEDULER")
+    scratch = Path("build/check")
     shutil.rmtree(scratch / "build" / "stages", ignore_errors=True)
     pipeline.reproduce(Scenario(), scratch, scheduler)
-    if found := differences(HOME, scratch, Ledger(scratch).names()):
+    found = differences(HOME, scratch, Ledger(scratch).names())
+    if found:
         sys.exit("\n".join(["The committed results differ from the recomputed ones:", *found]))
     pipeline.tell("The committed data and figures match the recomputed ones.")
 
@@ -59,13 +80,17 @@ def parameter_table() -> str:
     """The manual's table of parameters."""
     lines = ["| Key | Default | Meaning | Range |", "|---|---|---|---|"]
     for name, each in PARAMETERS.items():
-        ends = (
-            re.sub(r"e\+0?", "e", f"{end:g}") if end < 2**63 else "2⁶⁴ − 1"
-            for end in each.limits or ()
-        )
-        span = " to ".join(ends)
-        lines.append(f"| `{name}` | `{each.usual}` | {meaning(each)} | {span} |")
+        lines.append(f"| `{name}` | `{each.usual}` | {meaning(each)} | {_span(each)} |")
     return "\n".join(lines) + "\n"
+
+
+def _span(parameter: Parameter) -> str:
+    if parameter.limits is None:
+        return ""
+    low, high = parameter.limits
+    if high == checks.MAX_SEED:
+        return f"{low:g} to 2⁶⁴ − 1"
+    return re.sub(r"e\+0?", "e", f"{low:g} to {high:g}")  # 1e+06 becomes 1e6
 
 
 def refresh() -> None:
@@ -82,19 +107,20 @@ def refresh() -> None:
             checks.warn(f"{notebook.name} was saved meanwhile, so it is left as you saved it")
         copy.unlink()
     manual = HOME / "docs" / "scenarios.md"
-    table = r"\| Key \| Default \|.*\n(\|.*\n)+"
-    files.write(
-        manual, re.sub(table, lambda _: parameter_table(), files.read_text(manual), count=1)
-    )
+    old_table = r"\| Key \| Default \|.*\n(\|.*\n)+"
+    text = re.sub(old_table, lambda _: parameter_table(), files.read_text(manual), count=1)
+    files.write(manual, text)
 
 
 def main(target: str, *flags: str) -> None:
-    """Run one target."""
-    if target in ("check", "notebooks"):
-        check() if target == "check" else refresh()
+    """Run one target. The flag B is that of `make -B`."""
+    if target == "check":
+        check()
+    elif target == "notebooks":
+        refresh()
     else:
         wanted = [os.environ["IRSA_RESULT"]] if target == "file" else []
-        study(target == "quick", "B" in flags, wanted)
+        study(quick=target == "quick", force="B" in flags, wanted=wanted)
 
 
 if __name__ == "__main__":

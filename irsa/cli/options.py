@@ -2,8 +2,10 @@
 
 import os
 import re
+import unicodedata
 from typing import Any
 
+from irsa import paper
 from irsa.design.endless import METHODS
 from irsa.design.problem import Problem
 from irsa.model import channels, checks
@@ -12,23 +14,35 @@ from irsa.model.parameters import Parameter, declared, read_number
 from irsa.study.scenario import PARAMETERS
 
 CHANNEL = ("channel", *channels.PARAMETERS)
-_POSITIONAL = ("dist", "folder", "results")
+POSITIONAL = ("dist", "folder", "results")
+WHOLE = ("slots", "users", "workers", "min_degree", "max_degree", "port")
+FRAME_METHODS = ("formula", "search")
+USUAL_LOADS = "0.1:2:0.1"
+USUAL_PORT = 8866  # Voilà's own
+ROUNDING = 1e-9  # of a step: 0.1:0.3:0.1 reaches 0.3, though (0.3 − 0.1) / 0.1 < 2 in floats
 
 
 def meaning(parameter: Parameter) -> str:
     """A parameter's line of help."""
-    choices = ": " + " or ".join(parameter.choices) if parameter.choices else ""
-    return parameter.help + (f", in {parameter.unit}" if parameter.unit else "") + choices
+    words = parameter.help
+    if parameter.unit:
+        words += f", in {parameter.unit}"
+    if parameter.choices:
+        words += ": " + " or ".join(parameter.choices)
+    return words
 
 
-_HELP = {name: f"{meaning(p)} ({p.usual})" for name, p in (declared(Problem) | PARAMETERS).items()}
+_DECLARED = declared(Problem) | PARAMETERS
+_HELP = {name: f"{meaning(each)} ({each.usual})" for name, each in _DECLARED.items()}
 _HELP |= {
-    "dist": "a polynomial, or a file with a table",
+    "dist": "a polynomial, a file with a table, or L1 to L5 for a design of Table I",
     "perspective": "node or edge: whether DIST counts users or their replicas (node)",
     "channel": "capture or collision (capture)",
     "mean_degree": "mean degree of the design (free)",
-    "method": f"{' or '.join(METHODS)} ({METHODS[0]})",
-    "loads": "packets per slot: 1 1.4, 1,1.4, first:last:step or first:step:last (0.1:2:0.1)",
+    "method": f"{' or '.join(METHODS)} ({METHODS[0]}); "
+    f"with --slots, {' or '.join(FRAME_METHODS)} (formula, where it applies)",
+    "loads": f"packets per slot: 1 1.4, 1,1.4, first:last:step or first:step:last ({USUAL_LOADS})",
+    "users": "in place of a curve, find the shortest frame in which so many meet --target-plr",
     "precision": "stop each load when its interval's half-width is this share of its PLR",
     "checkpoint": "file to save to, and to resume from",
     "workers": "threads (every core)",
@@ -37,7 +51,7 @@ _HELP |= {
     "quick": "a rough pass, with far fewer frames",
     "out": "folder for data/ and figures/",
     "results": "only these files, such as figures/fig4_plr.pdf (all)",
-    "port": "port on this machine (8866)",
+    "port": f"port on this machine ({USUAL_PORT})",
     "no_browser": "do not open the page",
     "folder": "where to put them",
 }
@@ -50,26 +64,52 @@ _MORE: dict[str, dict[str, Any]] = {
     "no_browser": {"action": "store_true"},
     "out": {"required": True},
 }
-ARGUMENTS: dict[str, Any] = {
-    name: {"help": text} | _MORE.get(name, {}) for name, text in _HELP.items()
+# Where an argument means something else in one command.
+_OWN_HELP = {
+    ("optimize", "slots"): "design for frames of this length (endless frames)",
+    (
+        "predict",
+        "target_plr",
+    ): f"loss rate that --users must meet ({_DECLARED['target_plr'].usual})",
 }
+
+
+def keywords(command: str, name: str) -> dict[str, Any]:
+    """What argparse needs to know of a command's argument."""
+    help_text = _OWN_HELP.get((command, name), _HELP[name])
+    return {"help": help_text} | _MORE.get(name, {})
 
 
 def flag(name: str) -> str:
     """How the command line spells an argument."""
-    return name if name in _POSITIONAL else "--" + name.replace("_", "-")
+    return name if name in POSITIONAL else "--" + name.replace("_", "-")
 
 
 def numbers(given: dict[str, Any], *names: str) -> dict[str, Any]:
     """Those of these options that were given, as numbers."""
-    whole = ("slots", "workers", "min_degree", "max_degree", "port")
-    return {n: read_number(n, given[n], n in whole) for n in names if n in given}
+    present = [name for name in names if name in given]
+    return {name: read_number(name, given[name], name in WHOLE) for name in present}
+
+
+def refuse(given: dict[str, Any], name: str, reason: str) -> None:
+    """Refuse an option that would have no effect, if it was given."""
+    if name in given:
+        raise ValueError(f"{flag(name)} {reason}")
 
 
 def distribution(given: dict[str, Any]) -> DegreeDistribution:
-    """DIST, from a file or from its own text."""
-    text, perspective = given["dist"], given.get("perspective")
-    if os.path.exists(os.path.expanduser(text)) or re.search(r"\.[a-zA-Z]{3,4}$", text):
+    """DIST: a file, the name of a design of Table I, or a polynomial."""
+    text = given["dist"]
+    perspective = given.get("perspective")
+    path = os.path.expanduser(text)
+    name = _table1_name(text)
+    if name and not os.path.isfile(path):
+        return _from_table1(name, perspective)
+    if name:
+        checks.warn(f"{text} is a file here, so it is read as that, and not as a name in Table I")
+
+    has_extension = re.search(r"\.[a-zA-Z]{3,4}$", text)
+    if os.path.exists(path) or has_extension:
         return DegreeDistribution.read(text, perspective=perspective)
     try:
         return DegreeDistribution.parse(text, perspective=perspective)
@@ -77,18 +117,39 @@ def distribution(given: dict[str, Any]) -> DegreeDistribution:
         raise ValueError(f"DIST is no file, and as a polynomial: {error}") from None
 
 
+def _table1_name(text: str) -> str | None:
+    """Λ1 for any of Λ1, λ1, L1, l1, Λ₁ and Λ_1; None for a text that is no such name."""
+    plain = unicodedata.normalize("NFKC", text).strip().upper()
+    match = re.fullmatch(r"[ΛL]_?([0-9]+)", plain)
+    return f"Λ{match[1]}" if match else None
+
+
+def _from_table1(name: str, perspective: str | None) -> DegreeDistribution:
+    designs = paper.distributions()
+    if name not in designs:
+        last = len(designs)
+        raise ValueError(
+            f"Table I has no {checks.shown(name)}; give Λ1 to Λ{last}, or L1 to L{last}"
+        )
+    if perspective not in (None, "node"):
+        raise ValueError(
+            f"--perspective {checks.shown(perspective)} does not apply to {name}, "
+            "which Table I gives in the node perspective; leave it out"
+        )
+    return designs[name]
+
+
 def loads(given: dict[str, Any]) -> list[float]:
     """The loads of `--loads`."""
+    text = " ".join(given.get("loads", [USUAL_LOADS])).strip("[] ")
+    tight = re.sub(" ?: ?", ":", text)
+    words = tight.replace(";", " ").replace(", ", " ").split()
     found = []
-    text = " ".join(given.get("loads", ["0.1:2:0.1"])).strip("[] ")
-    for word in re.sub(" ?: ?", ":", text).replace(";", " ").replace(", ", " ").split():
+    for word in words:
         if re.fullmatch(r"\d+,\d+", word):
             raise ValueError(f"--loads {word} is ambiguous; use a decimal point, or a space")
         for part in filter(None, word.split(",")):
-            ends = [
-                checks.number("load", read_number("load", e), -1e9, 1e9) for e in part.split(":")
-            ]
-            found += ends if len(ends) == 1 else _range(part, ends)
+            found += _load_or_range(part)
         if len(found) > checks.MAX_LOADS:
             break
     if not 1 <= len(found) <= checks.MAX_LOADS:
@@ -96,17 +157,35 @@ def loads(given: dict[str, Any]) -> list[float]:
     return found
 
 
-def _range(text: str, ends: list[float]) -> list[float]:
-    """first:last:step, or MATLAB's first:step:last. From above 0, only one gives several loads."""
-    readings = []
-    for last, step in (ends[1:], ends[:0:-1]) if len(ends) == 3 else ():
-        if step > 0 and 0 <= last - ends[0] < step * checks.MAX_LOADS:
-            count = int((last - ends[0]) / step + 1e-9) + 1
-            readings.append([ends[0] + k * step for k in range(count)])
-    # A range that is too long in one order must not pass as a single load in the other.
-    if not readings or max(ends[1:]) - ends[0] >= min(ends[1:]) * checks.MAX_LOADS:
-        raise ValueError(
-            f"--loads {text} is no range; give first:last:step or first:step:last, rising, "
-            f"with at most {checks.MAX_LOADS} loads"
-        )
-    return max(readings, key=len)
+def _load_or_range(text: str) -> list[float]:
+    """One load, first:last:step, or MATLAB's first:step:last."""
+    fields = [_field(field) for field in text.split(":")]
+    if len(fields) == 1:
+        return fields
+    if len(fields) == 3:
+        first, second, third = fields
+        ours = _steps(first, last=second, step=third)
+        matlabs = _steps(first, last=third, step=second)
+        # From above 0, only one of the two readings gives several loads.
+        longer = max(ours, matlabs, key=len)
+        # A range that is too long in one order must not pass as a single load in the other.
+        is_too_long = max(second, third) - first >= min(second, third) * checks.MAX_LOADS
+        if longer and not is_too_long:
+            return longer
+    raise ValueError(
+        f"--loads {text} is no range; give first:last:step or first:step:last, rising, "
+        f"with at most {checks.MAX_LOADS} loads"
+    )
+
+
+def _field(text: str) -> float:
+    """A number of a range. These limits only keep it finite: each command checks its loads."""
+    return checks.number("load", read_number("load", text), -1e9, 1e9)
+
+
+def _steps(first: float, last: float, step: float) -> list[float]:
+    """The loads of a range; none if it does not rise, or has too many."""
+    if step <= 0 or not 0 <= last - first < step * checks.MAX_LOADS:
+        return []
+    count = int((last - first) / step + ROUNDING) + 1
+    return [first + k * step for k in range(count)]

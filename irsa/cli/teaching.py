@@ -6,6 +6,7 @@ import os
 import socket
 import threading
 import webbrowser
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -17,20 +18,25 @@ from irsa.study.pipeline import tell
 
 HOST = "127.0.0.1"
 WARM_UP = 45  # seconds within which the kernels are usually ready
+COMPANIONS = ("data/[!.]*.csv", "docs/[!.]*.md", "docs/references.bib")  # of the notebooks
 
 
 def copy_out(folder: Path) -> None:
     """Copy the notebooks, with the data, the manual and the bibliography that they refer to."""
-    patterns = "data/[!.]*.csv", "docs/[!.]*.md", "docs/references.bib"
-    sources = [*notebooks(), *(path for pattern in patterns for path in HOME.glob(pattern))]
-    targets = {folder / source.relative_to(HOME): source.read_bytes() for source in sources}
-    new = [target for target in targets if not os.path.lexists(target)]
+    sources = list(notebooks())
+    for pattern in COMPANIONS:
+        sources += HOME.glob(pattern)
+    contents = {folder / source.relative_to(HOME): source.read_bytes() for source in sources}
+    new = [target for target in contents if not os.path.lexists(target)]
     for target in new:
-        files.write(target, targets[target])
-    if kept := [t for t in targets if not t.is_file() or t.read_bytes() != targets[t]]:
-        checks.warn(
-            f"these differ from ours, and are left as they are: {', '.join(map(str, kept))}"
-        )
+        files.write(target, contents[target])
+
+    differing = []
+    for target, content in contents.items():
+        if not target.is_file() or target.read_bytes() != content:
+            differing.append(str(target))
+    if differing:
+        checks.warn(f"these differ from ours, and are left as they are: {', '.join(differing)}")
     tell(f"Copied {len(new)} files. Open the notebooks in {folder / 'notebooks'} with JupyterLab.")
 
 
@@ -40,45 +46,61 @@ def serve(port: int, open_browser: bool) -> None:
         raise RuntimeError(
             "the page needs Voilà; install irsa with its extra: pip install '.[lab]'"
         )
-    try:
-        socket.create_server((HOST, port)).close()
-    except OSError as error:
-        reason = os.strerror(error.errno or 0).lower()
-        raise RuntimeError(f"port {port} cannot be used ({reason}); give another") from None
+    _check_port(port)
     tell("Starting the labs…")
     templates = [str(PACKAGE / "labs" / "jupyter"), os.environ.get("JUPYTER_PATH")]
     os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, templates))
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+    log_filter = _announcer(f"http://{HOST}:{port}", open_browser)
+    app, template = _application()
+    app.initialize(
+        [
+            str(HOME / "notebooks" / "teach" / "labs.ipynb"),
+            f"--Voila.ip={HOST}",
+            f"--port={port}",
+            "--Voila.port_retries=0",
+            "--no-browser",
+            f"--template={template}",
+            "--preheat_kernel=True",
+            "--pool_size=2",
+            "--VoilaKernelManager.fill_delay=8",  # once the page that took one has loaded
+        ]
+    )
+    app.log.addFilter(log_filter)
+    logging.getLogger("tornado.general").setLevel(logging.ERROR)
+    app.start()
+
+
+def _check_port(port: int) -> None:
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError as error:
+        reason = os.strerror(error.errno or 0).lower()
+        raise RuntimeError(f"port {port} cannot be used ({reason}); give another") from None
+
+
+def _announcer(url: str, open_browser: bool) -> Callable[[logging.LogRecord], bool]:
+    """A filter for Voilà's log. It passes only errors, and announces the page once it is ready."""
     announced = threading.Event()
 
     def announce() -> None:
-        if not announced.is_set():
-            announced.set()
-            tell(f"The labs are at http://{HOST}:{port} (Ctrl-C stops them)")
-            if open_browser:
-                webbrowser.open(f"http://{HOST}:{port}")
+        if announced.is_set():
+            return
+        announced.set()
+        tell(f"The labs are at {url} (Ctrl-C stops them)")
+        if open_browser:
+            webbrowser.open(url)
 
-    def watch(record: logging.LogRecord) -> bool:
-        if "is filled" in str(record.msg):
+    def log_filter(record: logging.LogRecord) -> bool:
+        if "is filled" in str(record.msg):  # said of the pool of kernels
             announce()
         return record.levelno >= logging.ERROR
 
     at_the_latest = threading.Timer(WARM_UP, announce)  # should Voilà word its log otherwise
     at_the_latest.daemon = True
     at_the_latest.start()
-    app, template = _application()
-    app.initialize(
-        [
-            str(HOME / "notebooks" / "teach" / "labs.ipynb"),
-            *(f"--Voila.ip={HOST}", f"--port={port}", "--Voila.port_retries=0", "--no-browser"),
-            *(f"--template={template}", "--preheat_kernel=True", "--pool_size=2"),
-            "--VoilaKernelManager.fill_delay=8",  # once the page that took one has loaded
-        ]
-    )
-    app.log.addFilter(watch)
-    logging.getLogger("tornado.general").setLevel(logging.ERROR)
-    app.start()
+    return log_filter
 
 
 def _application() -> tuple[Any, str]:
@@ -109,8 +131,11 @@ def _tailored(voila: Any) -> Any:
 
     class Labs(voila):
         def init_handlers(self) -> Any:
-            rules = usual_rules(self)
-            return [(r[0], Page, *r[2:]) if r[1] is TornadoVoilaHandler else r for r in rules]
+            rules = []
+            for pattern, handler, *arguments in usual_rules(self):
+                ours = Page if handler is TornadoVoilaHandler else handler
+                rules.append((pattern, ours, *arguments))
+            return rules
 
     poster = base64.b64encode(FrameLab().picture.value).decode()
     default_filters["poster"] = lambda _: poster  # shown while the browser loads the widgets
