@@ -130,6 +130,7 @@ def drive_design(lab):
     expect(lab).to_contain_text("has no terms")
     lab.locator("input[type=text]").fill("x^3")
     expect(lab).to_contain_text("mean degree 3.00")
+    expect(lab).to_contain_text("below Table I's Λ2")
     slider(lab, "2").locator(".noUi-handle").press("End")
     load = irsa.threshold(irsa.DegreeDistribution({2: 0.5, 3: 0.5}), PAPER)
     expect(lab).to_contain_text(f"mean degree 2.50, threshold {load:.3f}")
@@ -175,11 +176,19 @@ def exercise(lab, drive):
     cut = "all => all.filter(e => e.scrollWidth > e.clientWidth || e.scrollHeight > e.clientHeight)"
     parts = lab.locator(".widget-inline-hbox > .widget-label, .widget-button")
     assert parts.evaluate_all(cut + ".map(e => e.textContent)") == []
+    assert_arrows_show(lab)
     assert "Traceback" not in lab.page.inner_text("body")
 
 
 def brightness(element):
     return np.asarray(Image.open(io.BytesIO(element.screenshot())).convert("L")).mean() / 255
+
+
+def assert_arrows_show(lab):
+    """Near the right end of each menu, something stands out from the background."""
+    for menu in lab.locator("select").all():
+        pixels = np.asarray(Image.open(io.BytesIO(menu.screenshot())).convert("L"))
+        assert np.ptp(pixels[5:-5, -22:-5]) > 128
 
 
 @pytest.mark.parametrize("theme", ["light", "dark"])

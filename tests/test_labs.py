@@ -123,6 +123,36 @@ def test_the_design_labs_sliders_text_and_button_agree():
     assert "<b>" not in lab.text.value
 
 
+def test_the_design_lab_races_the_highest_peak_of_table_1():
+    loads, table = np.linspace(1.2, 1.8, 13), irsa.paper.distributions()
+    peaks = {
+        name: irsa.simulate(dist, PAPER, loads, 200, 1000, None).peak().value
+        for name, dist in table.items()
+    }
+    best = max(peaks, key=peaks.get)
+    lab = DesignLab()
+    lab.set(text=str(table[best]))
+    assert best == "Λ2" and "level with Table I's Λ2" in lab.sentence
+    assert lab.left.get_legend().texts[0].get_text() == "Table I's Λ2"
+
+
+def test_the_design_labs_rival_follows_the_table(monkeypatch):
+    weak = irsa.DegreeDistribution({2: 1})
+    monkeypatch.setattr(irsa.paper, "distributions", lambda: {"Λ2": weak, "Λ3": LAMBDA3})
+    assert "Table I's Λ3" in DesignLab().sentence
+
+
+def test_the_slot_labs_ticks_times_the_exponent_in_its_label_are_the_probabilities():
+    lab = SlotLab()
+    for replicas, is_scaled in (6, True), (8, True), (2, False):
+        lab.set(replicas=replicas)
+        power = re.search(r"10\^\{(-\d+)\}", lab.right.get_ylabel())
+        assert bool(power) == is_scaled and not lab.right.yaxis.get_offset_text().get_visible()
+        scale = 10.0 ** int(power[1]) if power else 1
+        shown = [re.search(r"[\d.]+", tick.get_text())[0] for tick in lab.right.get_yticklabels()]
+        assert scale * np.array(shown, float) == pytest.approx(lab.right.get_yticks())
+
+
 def attempt(lab, index):
     """Press a "Try" button, and give what the lab then says."""
     lab.widget.children[-1].children[1 + index].children[0].click()
@@ -175,6 +205,7 @@ def test_the_design_labs_answers_are_true():
 def test_a_picture_drawn_over_its_saved_backdrop_is_that_of_a_full_redraw(kind):
     lab, (name, values) = kind(), kind.tour
     lab.set(**{name: values[3]})
-    quick, lab._backdrop = bytes(lab.picture.value), (None, None)
+    quick = bytes(lab.picture.value)
+    lab._backdrop_state = None
     lab.redraw()
     assert bytes(lab.picture.value) == quick

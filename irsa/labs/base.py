@@ -4,6 +4,8 @@ There is no Output widget: it would flicker, hide errors, and now and then hang 
 Redraws run in the kernel's own thread, so the browser holds back all but a drag's last value.
 """
 
+from __future__ import annotations
+
 import html
 import io
 import re
@@ -36,6 +38,8 @@ _LOOK: Any = dict(style.SETTINGS) | {
     "lines.linewidth": 1.7,
     "lines.markersize": 5,
 }
+# Fixed, so that nothing jumps as a slider moves. The strip above the axes is for their legends.
+_MARGINS = {"left": 0.105, "right": 0.985, "bottom": 0.135, "top": 0.86, "wspace": 0.3}
 
 
 class Try(NamedTuple):
@@ -71,15 +75,16 @@ def menu(label: str, options: dict[str, Any], value: str) -> Any:
 def distributions() -> dict[str, DegreeDistribution]:
     """The classic schemes, then Table I."""
     regular = {"ALOHA: x": 1, "CRDSA: x²": 2, "x³": 3}
-    return {n: DegreeDistribution({d: 1}) for n, d in regular.items()} | paper.distributions()
+    classic = {name: DegreeDistribution({degree: 1}) for name, degree in regular.items()}
+    return classic | paper.distributions()
 
 
 def loss_axes(ax: Any, top: float) -> None:
     """Fix the axes of a plot of loss against load, and mark the target."""
     ax.axhline(TARGET_PLR, color=style.GREY, lw=0.8, ls=(0, (6, 2)))
-    if ax.get_yscale() != "log":
-        ax.set(xlim=(0, top), yscale="log", ylim=(1e-5, 1.3), xlabel=style.LOAD)
-        ax.set_ylabel("Packet loss rate")
+    if ax.get_yscale() != "log":  # only the first time
+        ax.set(xlim=(0, top), yscale="log", ylim=(1e-5, 1.3))
+        ax.set(xlabel=style.LOAD, ylabel="Packet loss rate")
         ax.minorticks_off()
 
 
@@ -89,57 +94,74 @@ def percent(share: float) -> str:
     >>> percent(0.9133), percent(0.00237), percent(0.9991)
     ('91%', '0.24%', '100%')
     """
-    return f"{float(f'{100 * share:.2g}'):g}%" if share >= 1e-6 else "less than one in a million"
+    if share < 1e-6:
+        return "less than one in a million"
+    rounded = float(f"{100 * share:.2g}")  # as a number again, or 100 would show as 1e+02
+    return f"{rounded:g}%"
 
 
 class Lab:
-    """Subclasses give the `controls` and `draw`, and these four."""
+    """Controls, a picture with a `left` and a `right` half, and a `sentence` on what it shows.
+
+    A subclass gives its controls by name, its `draw`, and the four class variables. `rows` is what
+    the panel shows, if that is more than the controls.
+    """
 
     title: ClassVar[str]
     about: ClassVar[str]
     tries: ClassVar[Sequence[Try]]
-    tour: ClassVar[
-        tuple[str, Sequence[Any]]
-    ]  # the control and its values, for a page with no kernel
+    # For a page with no kernel: the one control to move, and its values.
+    tour: ClassVar[tuple[str, Sequence[Any]]]
 
     def __init__(self, controls: dict[str, Any], rows: list[Any] | None = None) -> None:
-        self.controls, self.sentence = controls, ""
-        self._start = {name: getattr(c, _chosen_by(c)) for name, c in controls.items()}
+        self.controls = controls
+        self.sentence = ""
+        self._start = {name: getattr(each, _chosen_by(each)) for name, each in controls.items()}
+        self._held = False
+        self._backdrop: Any = None  # the pixels of the picture without its data
+        self._backdrop_state: Any = None  # the axes' limits and legends that it shows
+
         with mpl.rc_context(_LOOK):  # outside pyplot, which would hold on to the figure
             self.figure = Figure()
             self.canvas = FigureCanvasAgg(self.figure)
-            margins = {"left": 0.105, "right": 0.985, "bottom": 0.135, "top": 0.86, "wspace": 0.3}
-            self.left, self.right = self.figure.subplots(1, 2, gridspec_kw=margins)
-        self.picture, self.text = widgets.Image(), widgets.HTML().add_class("irsa-now")
-        head = f"{_CSS}<h2>{html.escape(self.title)}</h2>{html.escape(self.about)}"
-        panel = widgets.Box(rows or list(controls.values())).add_class("irsa-controls")
-        side = widgets.VBox([panel, *map(self._offer, self.tries)]).add_class("irsa-side")
-        parts = [widgets.HTML(head).add_class("irsa-head"), self.picture, self.text, side]
-        self.widget = widgets.VBox(parts).add_class("irsa-lab")
-        self._held = False
-        self._backdrop: tuple[Any, Any] = None, None
+            self.left, self.right = self.figure.subplots(1, 2, gridspec_kw=_MARGINS)
+        self.picture = widgets.Image()
+        self.text = widgets.HTML().add_class("irsa-now")
+        self.widget = self._layout(rows or list(controls.values()))
+
         self.redraw()  # directly, so that an error fails the cell
         for control in controls.values():
             control.observe(self.redraw, "value")
 
+    def _layout(self, rows: list[Any]) -> Any:
+        heading = f"<h2>{html.escape(self.title)}</h2>{html.escape(self.about)}"
+        head = widgets.HTML(_CSS + heading).add_class("irsa-head")
+        panel = widgets.Box(rows).add_class("irsa-controls")
+        offers = [self._offer(attempt) for attempt in self.tries]
+        side = widgets.VBox([panel, *offers]).add_class("irsa-side")
+        return widgets.VBox([head, self.picture, self.text, side]).add_class("irsa-lab")
+
     def _offer(self, attempt: Try) -> Any:
+        values = self._start | dict(attempt.values)
         button = widgets.Button(description=f"Try: {attempt.button}", button_style="primary")
-        button.on_click(lambda _: self.set(**self._start | dict(attempt.values)))
+        button.on_click(lambda _: self.set(**values))
         answer = f"<summary>Answer</summary>{paragraphs(attempt.answer)}"
         words = f'{paragraphs(attempt.question)}<details name="irsa-answer">{answer}</details>'
         return widgets.Box([button, widgets.HTML(words)]).add_class("irsa-try")
 
     def set(self, **values: Any) -> None:
-        """Move these controls, a menu by its label, and redraw once."""
+        """Move the controls of these names, a menu by its label, and redraw once."""
         with self.held():
             for name, value in values.items():
-                setattr(self.controls[name], _chosen_by(self.controls[name]), value)
+                control = self.controls[name]
+                setattr(control, _chosen_by(control), value)
         self.redraw()
 
     def draw(self, **values: Any) -> str:
-        """Draw on `left` and `right` for these values of the controls, and say what they show.
+        """Draw the picture for these values of the controls. The lab calls it as they move.
 
-        The first line says what is happening now.
+        Returns:
+            What the picture shows, in words. The first line says what is happening now.
         """
         raise NotImplementedError
 
@@ -149,31 +171,41 @@ class Lab:
             return
         for artist in self._moving():  # clearing the axes would rebuild their ticks, slowly
             artist.remove()
-        self.left.containers.clear(), self.right.containers.clear()
+        self.left.containers.clear()
+        self.right.containers.clear()
+        values = {name: control.value for name, control in self.controls.items()}
         with self.held(), mpl.rc_context(_LOOK):
-            self.sentence = self.draw(**{name: c.value for name, c in self.controls.items()})
+            self.sentence = self.draw(**values)
             self._render()
-        size = self.canvas.get_width_height()
-        pixels = Image.frombuffer("RGBA", size, self.canvas.buffer_rgba()).convert("RGB")
-        pixels.save(content := io.BytesIO(), "png", compress_level=1)
-        self.picture.value = content.getvalue()
+        self.picture.value = self._png()
         self.text.value = f'<div role="status">{paragraphs(self.sentence)}</div>'
 
+    def _png(self) -> bytes:
+        size = self.canvas.get_width_height()
+        pixels = Image.frombuffer("RGBA", size, self.canvas.buffer_rgba())
+        content = io.BytesIO()
+        pixels.convert("RGB").save(content, "png", compress_level=1)  # the quickest
+        return content.getvalue()
+
     def _moving(self) -> list[Any]:
-        axes = self.left, self.right
-        return [a for ax in axes for a in (*ax.lines, *ax.collections, *ax.patches, *ax.texts)]
+        """The artists that each redraw makes anew."""
+        artists = []
+        for ax in self.left, self.right:
+            artists += [*ax.lines, *ax.collections, *ax.patches, *ax.texts]
+        return artists
 
     def _render(self) -> None:
         """Ticks, labels and legends are most of the work, so they are drawn only as they change."""
         moving = sorted(self._moving(), key=lambda artist: artist.get_zorder())
         state = [(ax.axis(), ax.get_legend()) for ax in (self.left, self.right)]
-        if state == self._backdrop[0]:
-            self.canvas.restore_region(self._backdrop[1])
+        if state == self._backdrop_state:
+            self.canvas.restore_region(self._backdrop)
         else:
             for artist in moving:
-                artist.set_animated(True)
+                artist.set_animated(True)  # which `canvas.draw` leaves out
             self.canvas.draw()
-            self._backdrop = state, self.canvas.copy_from_bbox(self.figure.bbox)
+            self._backdrop = self.canvas.copy_from_bbox(self.figure.bbox)
+            self._backdrop_state = state
         for artist in moving:
             artist.set_animated(False)
             self.figure.draw_artist(artist)
@@ -181,7 +213,8 @@ class Lab:
     @contextmanager
     def held(self) -> Iterator[None]:
         """Move controls without a redraw for each."""
-        before, self._held = self._held, True
+        before = self._held
+        self._held = True
         try:
             yield
         finally:
@@ -189,16 +222,22 @@ class Lab:
 
     def legend(self, ax: Any, **options: Any) -> None:
         """A legend in the strip above the axes, made once."""
-        if not ax.get_legend():
-            place = {"loc": "lower center", "bbox_to_anchor": (0.5, 0.99), "borderaxespad": 0.1}
-            ax.legend(**{"ncols": 2, "handlelength": 1.5} | place | options)
+        if ax.get_legend():
+            return
+        place = {"loc": "lower center", "bbox_to_anchor": (0.5, 0.99), "borderaxespad": 0.1}
+        shape = {"ncols": 2, "handlelength": 1.5}
+        ax.legend(**(place | shape | options))
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
         """The live widget, and its picture for viewers without a kernel."""
         live = {"version_major": 2, "version_minor": 0, "model_id": self.widget.model_id}
-        static = {"image/png": bytes(self.picture.value), "text/plain": self.sentence}
-        return {"application/vnd.jupyter.widget-view+json": live} | static
+        return {
+            "application/vnd.jupyter.widget-view+json": live,
+            "image/png": bytes(self.picture.value),
+            "text/plain": self.sentence,
+        }
 
 
 def _chosen_by(control: Any) -> str:
+    """The attribute by which `Lab.set` moves a control."""
     return "label" if isinstance(control, widgets.Dropdown) else "value"

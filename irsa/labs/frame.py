@@ -1,5 +1,7 @@
 """Lab 1: decode a frame, step by step."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import ipywidgets as widgets
@@ -8,14 +10,35 @@ from matplotlib.patches import Patch
 import irsa
 from irsa.labs import story
 from irsa.labs.base import Lab, Try, distributions, menu, slider
+from irsa.model.channels import Channel
+from irsa.model.receiver import Decoding
 from irsa.plot import diagrams
+from irsa.plot.diagrams import STATES
 
 CHANNELS = {f"Capture, SNR {snr} dB": irsa.CaptureChannel(snr, 3) for snr in (20, 10, 5)}
+MOST_SLOTS = 12
 END = 25  # more steps than any frame here takes
+MOST_REASONS = 2  # stuck slots to explain: more would not fit below the picture
 
 
 class FrameLab(Lab):
-    """The slot grid and the graph of one random frame, at any step of its decoding."""
+    """Decode one random frame step by step, as a grid and as a graph.
+
+    The sentence says why each replica could be captured, and at the end why slots are stuck.
+
+    The controls are `slots` (n, up to 12), `load` (G, in packets per slot), `seed`, the menus
+    `dist` and `channel`, and `step`, which is 0 before the first capture.
+
+    See also:
+        `decode` is the receiver, and `plot.frame` and `plot.graph` draw the pictures. Notebook 1
+        has this lab.
+
+    Example:
+        >>> lab = FrameLab()
+        >>> lab.set(step=3)
+        >>> print(lab.sentence.splitlines()[0])
+        Decoded so far: 3 of 10.
+    """
 
     title = "A frame"
     about = "The receiver captures a replica, cancels its twins, and so uncovers more."
@@ -36,15 +59,15 @@ class FrameLab(Lab):
     )
 
     def __init__(self) -> None:
-        small = {name: dist for name, dist in distributions().items() if dist.max_degree <= 12}
+        offered = distributions().items()
+        small = {name: dist for name, dist in offered if dist.max_degree <= MOST_SLOTS}
+        channels = CHANNELS | {"Collision": irsa.CollisionChannel()}
         controls = {
-            "slots": slider("Slots n", 8, 2, 12),
+            "slots": slider("Slots n", 8, 2, MOST_SLOTS),
             "load": slider("Load G [packets/slot]", 1.25, 0.25, 2, 0.05),
             "seed": slider("Seed", 1, 0, 50),
             "dist": menu("Distribution", small, "Λ3"),
-            "channel": menu(
-                "Channel", CHANNELS | {"Collision": irsa.CollisionChannel()}, "Capture, SNR 20 dB"
-            ),
+            "channel": menu("Channel", channels, "Capture, SNR 20 dB"),
             "step": slider("Step", 1, 0, 1),
         }
         self.play = widgets.Play(1, min=0, max=1, interval=1500, show_repeat=False)
@@ -53,33 +76,48 @@ class FrameLab(Lab):
 
     def set(self, **values: Any) -> None:
         with self.held():  # the redraw cuts the range down to the new frame's
-            self.controls["step"].max = self.play.max = END
+            self._limit_steps(END)
         super().set(**values)
 
+    def _limit_steps(self, last: int) -> None:
+        self.controls["step"].max = last
+        self.play.max = last
+
     def draw(self, **values: Any) -> str:
-        slots, dist, channel = values["slots"], values["dist"], values["channel"]
-        keys = [Patch(color=colour, lw=0, label=name) for name, colour in diagrams.STATES.items()]
+        slots = values["slots"]
+        dist = values["dist"]
+        channel = values["channel"]
+        keys = [Patch(color=colour, lw=0, label=name) for name, colour in STATES.items()]
         self.legend(self.left, handles=keys, handlelength=1)
         if dist.max_degree > slots:
             return (
                 f"A user of degree {dist.max_degree} needs that many slots, and there are {slots}."
             )
-        frame = irsa.Frame.random(
-            dist, channel, max(values["load"], 1 / slots), slots, values["seed"]
-        )
+
+        load = max(values["load"], 1 / slots)  # one user at least
+        frame = irsa.Frame.random(dist, channel, load, slots, values["seed"])
         decoding = irsa.decode(frame, channel, max_iterations=None)
         last = len(decoding.steps) + 1  # one step more, to show the outcome
-        self.controls["step"].max = self.play.max = last
-        step, fading = min(values["step"], last), isinstance(channel, irsa.CaptureChannel)
+        self._limit_steps(last)
+        step = min(values["step"], last)
         diagrams.frame(frame, decoding, self.left, steps=step)
         diagrams.graph(frame, decoding, self.right, steps=step)
-        key = " The grid shows SNRs in dB." * fading
+
+        if step == last:
+            return _outcome(frame, channel, decoding)
+        key = " The grid shows SNRs in dB." if isinstance(channel, irsa.CaptureChannel) else ""
         if step == 0:
-            replicas = sum(map(len, frame.replicas))
+            replicas = sum(len(sent) for sent in frame.replicas)
             return f"Users: {frame.users}. Replicas: {replicas}.\nStep or play to decode them.{key}"
-        if step < last:
-            reason = story.why_captured(frame, channel, decoding, step - 1)
-            return f"Decoded so far: {step} of {frame.users}.\n{reason}{key}"
-        reasons = story.why_stuck(frame, channel, decoding)
-        stuck = " ".join(reasons[:2]) + f" Stuck slots in all: {len(reasons)}." * (len(reasons) > 2)
-        return f"The end: {last - 1} of {frame.users} decoded.\n{stuck}".strip()
+        reason = story.why_captured(frame, channel, decoding, step - 1)
+        return f"Decoded so far: {step} of {frame.users}.\n{reason}{key}"
+
+
+def _outcome(frame: irsa.Frame, channel: Channel, decoding: Decoding) -> str:
+    words = f"The end: {len(decoding.steps)} of {frame.users} decoded."
+    reasons = story.why_stuck(frame, channel, decoding)
+    if reasons:
+        words += "\n" + " ".join(reasons[:MOST_REASONS])
+    if len(reasons) > MOST_REASONS:
+        words += f" Stuck slots in all: {len(reasons)}."
+    return words

@@ -1,5 +1,7 @@
 """Lab 5: shorten the frame, until the ripple's band touches zero."""
 
+from __future__ import annotations
+
 import warnings
 from typing import Any
 
@@ -12,16 +14,39 @@ from irsa.analysis.stuck import slots_of
 from irsa.labs.base import TARGET_PLR, Lab, Try, distributions, loss_axes, menu, percent, slider
 from irsa.labs.tunnel import loss_curve
 from irsa.model import checks
+from irsa.model.checks import Floats
+from irsa.model.distribution import DegreeDistribution
 from irsa.plot import style
 
 CHANNEL = irsa.CaptureChannel(20, 3)
 LENGTHS = (50, 70, 100, 140, 200, 300, 500, 700, 1000, 2000, 5000, 10_000)
-TOP = 2.2
-LOADS = np.linspace(0.02, TOP, 437)
+TOP = 2.2  # the highest load shown
+LOADS = np.linspace(0.02, TOP, 437)  # in steps of 0.005
+MOST_REPLICAS = 32.0  # in a slot, on average: above TOP × the mean degree of any design on offer
+SIGMAS = 2  # the band's half-width
+HEIGHTS = (0.5, 1, 4)  # of the ripple's axis: few, so that it seldom jumps
+ENDGAME = 0.9  # the share decoded from which every ripple dwindles, as the users run out
 
 
 class RippleLab(Lab):
-    """The ripple's mean and spread, and the predicted loss, at the paper's parameters."""
+    """Shorten the frame, and see the ripple's band touch zero.
+
+    The ripple is the number of replicas that could be captured now, and decoding stops if it runs
+    dry. The lab draws its mean, with a band of two standard deviations, beside the predicted loss.
+    The SNR is 20 dB and the capture threshold 3 dB.
+
+    The controls are `slots` (n, one of twelve lengths from 50 to 10,000), `load` (G, in packets per
+    slot) and the menu `dist`.
+
+    See also:
+        `finite_length_plr` is the prediction. Notebook 10 derives the ripple, and has this lab.
+
+    Example:
+        >>> lab = RippleLab()
+        >>> lab.set(slots=100)
+        >>> lab.sentence.partition(":")[0]
+        'The band touches zero, so frames stall'
+    """
 
     title = "A real frame"
     about = "Decoding stops if the ripple, the replicas that could be captured now, runs dry."
@@ -50,7 +75,8 @@ class RippleLab(Lab):
     )
 
     def __init__(self) -> None:
-        choices = {name: dist for name, dist in distributions().items() if dist.mean_degree > 1}
+        offered = distributions().items()
+        choices = {name: dist for name, dist in offered if dist.mean_degree > 1}
         controls = {
             "slots": widgets.SelectionSlider(options=LENGTHS, value=1000, description="Slots n"),
             "load": slider("Load G [packets/slot]", 1.6, 0.5, TOP, 0.01),
@@ -59,23 +85,10 @@ class RippleLab(Lab):
         super().__init__(controls)
 
     def draw(self, **values: Any) -> str:
-        slots, load, dist = values["slots"], values["load"], values["dist"]
-        degrees, shares = np.array(list(dist.probabilities.items())).T
-        users, table = np.array([load * slots]), slots_of(CHANNEL, 32.0)
-        frames = ripple.Frames(degrees, shares[None], users, slots, table)
-        path = ripple.path(frames, np.linspace(1, 0.02, 300)[None])
-        decoded, mean = 1 - path.alive[0] / users, path.mean[0] / slots
-        band = 2 * np.sqrt(path.variance[0]) / slots
-        shown = np.logical_and.accumulate(np.r_[True, mean[:-1] > 0])  # up to the first fixed point
-        self.left.plot(decoded[shown], mean[shown], color=style.BLUE, label="mean")
-        low, high, fill = mean - band, mean + band, {"alpha": 0.3, "lw": 0}
-        self.left.fill_between(decoded, low, high, shown, color=style.BLUE, label="±2σ", **fill)
-        dry = shown & (low < 0)
-        self.left.fill_between(decoded, low, 0, dry, color=style.RED, lw=0, label="runs dry")
-        self.left.axhline(0, color="black", lw=0.8)
-        top = next(limit for limit in (0.5, 1, 4) if mean.max() < 0.8 * limit)
-        self.left.set(xlim=(0, 1), ylim=(-0.3 * top, top), xlabel="Share of the users decoded")
-        self.left.set_ylabel("Ripple [replicas/slot]", labelpad=0)
+        slots = values["slots"]
+        load = values["load"]
+        dist = values["dist"]
+        touches_zero = self._draw_ripple(dist, load, slots)
 
         with warnings.catch_warnings(record=True, action="always") as doubts:
             plr = irsa.finite_length_plr(dist, CHANNEL, load, slots)
@@ -85,16 +98,51 @@ class RippleLab(Lab):
         self.right.plot(*loss_curve(dist, CHANNEL), ":", color="black", label="endless")
         self.right.plot(load, plr, "o", color="black")
         loss_axes(self.right, TOP)
-        self.legend(self.left, ncols=3, handlelength=1)
         self.legend(self.right)
 
-        touches = (dry & (decoded < 0.9)).any()
-        state = (
-            "touches zero, so frames stall" if touches else "stays above zero until the very end"
-        )
+        if touches_zero:
+            state = "touches zero, so frames stall"
+        else:
+            state = "stays above zero until the very end"
         lost = f"very roughly {percent(plr)}" if doubts else percent(plr)
         usable = LOADS[rates <= TARGET_PLR].max(initial=0)
+        threshold = irsa.threshold(dist, CHANNEL, TARGET_PLR)
         return (
             f"The band {state}: {lost} is lost.\nFrames of {slots:,} slots meet the target "
-            f"up to G = {usable:.2f}, and endless ones up to {irsa.threshold(dist, CHANNEL):.2f}."
+            f"up to G = {usable:.2f}, and endless ones up to {threshold:.2f}."
         )
+
+    def _draw_ripple(self, dist: DegreeDistribution, load: float, slots: int) -> bool:
+        """Draw the mean and its band, and return whether that touches zero before the endgame."""
+        decoded, mean, deviation = _ripple(dist, load, slots)
+        low = mean - SIGMAS * deviation
+        high = mean + SIGMAS * deviation
+        # Decoding gets as far as the first point at which the mean is no longer positive.
+        reached = np.logical_and.accumulate(np.r_[True, mean[:-1] > 0])
+        dry = reached & (low < 0)
+
+        ax = self.left
+        ax.plot(decoded[reached], mean[reached], color=style.BLUE, label="mean")
+        band = {"color": style.BLUE, "alpha": 0.3, "lw": 0}
+        ax.fill_between(decoded, low, high, reached, label=f"±{SIGMAS}σ", **band)
+        ax.fill_between(decoded, low, 0, dry, color=style.RED, lw=0, label="runs dry")
+        ax.axhline(0, color="black", lw=0.8)
+        top = next(height for height in HEIGHTS if mean.max() < 0.8 * height)
+        ax.set(xlim=(0, 1), ylim=(-0.3 * top, top))
+        ax.set_xlabel("Share of the users decoded")
+        ax.set_ylabel("Ripple [replicas/slot]", labelpad=0)
+        self.legend(ax, ncols=3, handlelength=1)
+        return bool(dry[decoded < ENDGAME].any())
+
+
+def _ripple(dist: DegreeDistribution, load: float, slots: int) -> tuple[Floats, Floats, Floats]:
+    """The share of the users decoded, and there the ripple's mean and deviation, per slot."""
+    degrees, shares = np.array(list(dist.probabilities.items())).T
+    users = np.array([load * slots])
+    table = slots_of(CHANNEL, MOST_REPLICAS)
+    frames = ripple.Frames(degrees, shares[None], users, slots, table)  # a batch of one row
+    path = ripple.path(frames, np.linspace(1, 0.02, 300)[None])
+    decoded = 1 - path.alive[0] / users
+    mean = path.mean[0] / slots
+    deviation = np.sqrt(path.variance[0]) / slots
+    return decoded, mean, deviation

@@ -1,5 +1,8 @@
 """Lab 2: peel the replicas off one slot."""
 
+from __future__ import annotations
+
+import math
 from typing import Any
 
 import numpy as np
@@ -8,15 +11,36 @@ from scipy.special import betaincinv
 import irsa
 from irsa.labs import story
 from irsa.labs.base import Lab, Try, slider
+from irsa.model.checks import Floats
 from irsa.plot import style
 
-MOST = 8
+MOST = 8  # replicas
 TRIALS = 20_000
 BELOW_DB, ABOVE_DB = 25, 20  # the picture's reach around the mean SNR
+HEIGHTS = 1.05 / 4.0 ** np.arange(12)  # of the axis of D(r, t): few, so that it seldom jumps
+UNDECODED = "0.75"  # a light grey
+BAR_WIDTH = 0.6
 
 
 class SlotLab(Lab):
-    """One draw of a slot's SNRs, beside D(r, t) and its Monte Carlo estimate."""
+    """Peel the replicas off one slot, strongest first, under Rayleigh fading.
+
+    On the left is one draw of the r SNRs, with what each needs: the capture threshold times the sum
+    of the noise and the weaker replicas. On the right is D(r, t), the probability that a given
+    replica is decoded at step t, by the formula and as counted in 20,000 draws.
+
+    The controls are `replicas` (r, up to 8), `snr_db` and `capture_db` (both in dB), and `draw`,
+    which chooses the draw on the left.
+
+    See also:
+        `decoding_probability` is the formula. Notebook 2 derives it, and has this lab.
+
+    Example:
+        >>> lab = SlotLab()
+        >>> lab.set(replicas=1, snr_db=3, capture_db=3)
+        >>> "D(1) = 0.3679 by the formula" in lab.sentence
+        True
+    """
 
     title = "A slot"
     about = (
@@ -55,58 +79,87 @@ class SlotLab(Lab):
         super().__init__(controls)
 
     def draw(self, **values: Any) -> str:
-        replicas, channel = (
-            values["replicas"],
-            irsa.CaptureChannel(values["snr_db"], values["capture_db"]),
-        )
+        replicas = values["replicas"]
+        shown = values["draw"]
+        channel = irsa.CaptureChannel(values["snr_db"], values["capture_db"])
         steps = np.arange(1, replicas + 1)
+
+        # A row for each draw. From `ranked` on, a column for each step, strongest replica first.
         snrs = channel.snr * self.gains[:, :replicas]
         ranked = -np.sort(-snrs, axis=1)
-        needed = channel.capture * (1 + ranked.sum(axis=1, keepdims=True) - ranked.cumsum(axis=1))
+        noise_and_weaker = 1 + ranked.sum(axis=1, keepdims=True) - ranked.cumsum(axis=1)
+        needed = channel.capture * noise_and_weaker
         peeled = np.logical_and.accumulate(ranked >= needed, axis=1)
+        is_ours = ranked == snrs[:, :1]  # we follow the first replica drawn
+        hits = (peeled & is_ours).sum(axis=0)
 
-        shown, left = values["draw"], self.left
-        have, need = (10 * np.log10(levels[shown]) for levels in (ranked, needed))
-        done = int(peeled[shown].sum())
-        colours = [style.GREEN] * done + ["0.75"] * (replicas - done)
-        lowest, highest = values["snr_db"] - BELOW_DB, values["snr_db"] + ABOVE_DB
-        left.bar(steps, np.maximum(have - lowest, 0), 0.6, lowest, color=colours)
-        left.plot([], [], "s", color=style.GREEN, label="decoded")
-        left.plot([], [], "s", color="0.75", label="not decoded")
-        tried = steps[: done + 1]
-        left.hlines(
-            need[tried - 1], tried - 0.42, tried + 0.42, style.RED, lw=2, label="SNR needed"
-        )
-        left.set(ylim=(lowest, highest), xlabel="Replica, strongest first", ylabel="SNR [dB]")
-
+        decoded = int(peeled[shown].sum())
         exact = [irsa.decoding_probability(channel, replicas, step) for step in steps]
-        hits = (peeled & (ranked == snrs[:, :1])).sum(axis=0)  # the first replica is ours
-        estimate, (low, high) = hits / TRIALS, _interval(hits)
-        right, seen = self.right, hits > 0
-        right.bar(steps, exact, 0.6, color=style.SKY, label="formula")
-        bars = np.array([estimate - low, high - estimate])[:, seen]
-        name = "counted, ±95%"
-        right.errorbar(steps[seen], estimate[seen], bars, fmt="o", color="black", label=name)
-        top = min(limit for limit in 1.05 / 4.0 ** np.arange(12) if limit > max(exact))
-        right.set(ylim=(0, top), xlabel="Step $t$", ylabel="Probability $D(r,t)$")
-        right.ticklabel_format(axis="y", scilimits=(-2, 2), useMathText=True)
-        for ax in left, right:
+        self._draw_slot(steps, ranked[shown], needed[shown], decoded, channel.snr_db)
+        self._draw_probabilities(steps, exact, hits)
+        for ax in self.left, self.right:
             ax.set(xlim=(0.4, replicas + 0.6), xticks=steps)
             self.legend(ax)
 
-        outcome = f"This draw: {done} of {replicas} decoded."
-        if done < replicas:
-            short = story.decibels(needed[shown, done] / ranked[shown, done])
-            outcome += f" Replica {done + 1} falls {short:.1f} dB short."
-        low, high = _interval(hits.sum())
+        outcome = f"This draw: {decoded} of {replicas} decoded."
+        if decoded < replicas:
+            short = story.decibels(needed[shown, decoded] / ranked[shown, decoded])
+            outcome += f" Replica {decoded + 1} falls {short:.1f} dB short."
+        estimate = (hits / TRIALS).sum()
+        low, high = _clopper_pearson(hits.sum())
         return (
             f"{outcome}\nD({replicas}) = {sum(exact):.4g} by the formula. "
-            f"{TRIALS:,} draws give {estimate.sum():.4g} (95% interval {low:.3g} to {high:.3g})."
+            f"{TRIALS:,} draws give {estimate:.4g} (95% interval {low:.3g} to {high:.3g})."
         )
 
+    def _draw_slot(
+        self, steps: Any, snrs: Floats, needed: Floats, decoded: int, mean_db: float
+    ) -> None:
+        """One draw's SNRs as bars, and what each replica that the receiver tries would need."""
+        ax = self.left
+        lowest = mean_db - BELOW_DB
+        heights = np.maximum(10 * np.log10(snrs) - lowest, 0)
+        colours = [style.GREEN if step <= decoded else UNDECODED for step in steps]
+        ax.bar(steps, heights, BAR_WIDTH, bottom=lowest, color=colours)
+        ax.plot([], [], "s", color=style.GREEN, label="decoded")
+        ax.plot([], [], "s", color=UNDECODED, label="not decoded")
 
-def _interval(hits: Any) -> tuple[Any, Any]:
-    """Clopper and Pearson's."""
-    low = betaincinv(np.maximum(hits, 1), TRIALS - hits + 1, 0.025) * (hits > 0)
-    high = betaincinv(hits + 1, np.maximum(TRIALS - hits, 1), 0.975)
-    return low, np.where(hits < TRIALS, high, 1.0)[()]
+        tried = steps[: decoded + 1]
+        needed_db = 10 * np.log10(needed[: decoded + 1])
+        ax.hlines(needed_db, tried - 0.42, tried + 0.42, style.RED, lw=2, label="SNR needed")
+        ax.set_ylim(lowest, mean_db + ABOVE_DB)
+        ax.set(xlabel="Replica, strongest first", ylabel="SNR [dB]")
+
+    def _draw_probabilities(self, steps: Any, exact: list[float], hits: Any) -> None:
+        """D(r, t) as bars, and its estimate wherever a draw has hit."""
+        ax = self.right
+        ax.bar(steps, exact, BAR_WIDTH, color=style.SKY, label="formula")
+        seen = hits > 0
+        estimate = hits[seen] / TRIALS
+        low, high = _clopper_pearson(hits[seen])
+        errors = np.array([estimate - low, high - estimate])
+        ax.errorbar(steps[seen], estimate, errors, fmt="o", color="black", label="counted, ±95%")
+
+        top = min(height for height in HEIGHTS if height > max(exact))
+        ax.set(ylim=(0, top), xlabel="Step $t$")
+        _label_with_exponent(ax, "Probability $D(r,t)$", top)
+
+
+def _label_with_exponent(ax: Any, label: str, top: float) -> None:
+    """Put a small axis's power of ten in its label. Above the axes, the legend would hide it."""
+    ax.yaxis.get_offset_text().set_visible(False)
+    if top >= 0.1:
+        ax.ticklabel_format(axis="y", style="plain", useMathText=True)
+        ax.set_ylabel(label)
+    else:
+        exponent = math.floor(math.log10(top))
+        ax.ticklabel_format(axis="y", style="scientific", scilimits=(exponent, exponent))
+        ax.set_ylabel(rf"{label} [$\times 10^{{{exponent}}}$]")
+
+
+def _clopper_pearson(hits: Any) -> tuple[Any, Any]:
+    """The exact 95% interval of a probability, from its hits in the TRIALS."""
+    misses = TRIALS - hits
+    low = betaincinv(np.maximum(hits, 1), misses + 1, 0.025)
+    high = betaincinv(hits + 1, np.maximum(misses, 1), 0.975)
+    return np.where(hits > 0, low, 0.0), np.where(misses > 0, high, 1.0)

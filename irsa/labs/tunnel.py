@@ -1,5 +1,7 @@
 """Lab 3: close the tunnel of the EXIT chart."""
 
+from __future__ import annotations
+
 from functools import lru_cache
 from typing import Any
 
@@ -11,21 +13,45 @@ from irsa.model.channels import Channel
 from irsa.model.checks import Floats
 from irsa.plot import exit_chart, style
 
-TOP = 3.5
+TOP = 3.5  # the highest load shown
+CLOSED = 0.2  # a loss above which we call the tunnel closed
 COLLISION = irsa.CollisionChannel()
 
 
 @lru_cache(maxsize=16)
 def loss_curve(dist: irsa.DegreeDistribution, channel: Channel) -> tuple[Floats, Floats]:
-    """The curve of fixed points, G = x / Λ′(g(x)), with the jumps where it folds back."""
+    """The loads and the asymptotic loss at each, from the fixed points of density evolution.
+
+    With x live replicas in a slot, on average, the slot fails with probability p = g(x). That is a
+    fixed point at the load G = x / Λ′(p), where the loss is Λ(p). See notebook 3.
+    """
     live = np.geomspace(1e-7, TOP * dist.mean_degree, 1500)
     failure = irsa.slot_update(channel, live)
     loads = live / dist.derivative(failure)
-    return np.minimum.accumulate(loads[::-1])[::-1], dist(failure)
+    # Decoding stops at a load's largest fixed point. So where the curve folds back, the loss jumps.
+    unfolded = np.minimum.accumulate(loads[::-1])[::-1]
+    return unfolded, dist(failure)
 
 
 class TunnelLab(Lab):
-    """The EXIT chart and the asymptotic loss, with the collision channel to compare."""
+    """Raise the load, and see the tunnel of the EXIT chart close.
+
+    Beside the chart is the loss of endless frames, with the threshold G* for a loss of 1%. The
+    fading is Rayleigh's, and dotted lines show the collision channel.
+
+    The controls are `load` (G, in packets per slot), `snr_db` and `capture_db` (both in dB), and
+    the menu `dist`.
+
+    See also:
+        `plot.exit_chart`, `asymptotic_plr` and `threshold` give what it shows. Notebook 3 derives
+        them, and has this lab.
+
+    Example:
+        >>> lab = TunnelLab()
+        >>> lab.set(load=1.9, dist="Λ1")
+        >>> lab.sentence.partition(":")[0]
+        'The tunnel is closed'
+    """
 
     title = "The tunnel"
     about = (
@@ -63,13 +89,15 @@ class TunnelLab(Lab):
         super().__init__(controls)
 
     def draw(self, **values: Any) -> str:
-        load, dist = values["load"], values["dist"]
+        load = values["load"]
+        dist = values["dist"]
         channel = irsa.CaptureChannel(values["snr_db"], values["capture_db"])
         exit_chart(dist, channel, load, self.left)
-        level, plr = np.linspace(0, 1, 100), irsa.asymptotic_plr(dist, channel, load)
-        plain = irsa.slot_update(COLLISION, load * dist.mean_degree * level)
-        self.left.plot(level, plain, ":", color=style.GREY)
+        erasure = np.linspace(0, 1, 100)
+        without_capture = irsa.slot_update(COLLISION, load * dist.mean_degree * erasure)
+        self.left.plot(erasure, without_capture, ":", color=style.GREY)
 
+        plr = irsa.asymptotic_plr(dist, channel, load)
         self.right.plot(*loss_curve(dist, channel), color=style.BLUE, label="capture")
         self.right.plot(*loss_curve(dist, COLLISION), ":", color=style.GREY, label="collision")
         self.right.axvline(load, color="black", lw=0.5)
@@ -78,13 +106,25 @@ class TunnelLab(Lab):
         self.legend(self.left)
         self.legend(self.right)
 
-        best, plain = (irsa.threshold(dist, one, TARGET_PLR) for one in (channel, COLLISION))
-        side = "below" if load < best else "above"
-        verdict = f"G = {load:.2f} is {side} the threshold, G* = {best:.3f} packets/slot."
-        if not best:
-            verdict = "No load meets the target: fading alone loses too many packets."
-        state = "closed" if plr > 0.2 else "open" if load < best else "open, but ends too early"
+        threshold = irsa.threshold(dist, channel, TARGET_PLR)
+        collision_threshold = irsa.threshold(dist, COLLISION, TARGET_PLR)
         return (
-            f"The tunnel is {state}: {percent(plr)} is lost.\n"
-            f"{verdict} On the collision channel (dotted) the threshold is {plain:.3f}."
+            f"The tunnel is {_state(load, threshold, plr)}: {percent(plr)} is lost.\n"
+            f"{_verdict(load, threshold)} "
+            f"On the collision channel (dotted) the threshold is {collision_threshold:.3f}."
         )
+
+
+def _state(load: float, threshold: float, plr: float) -> str:
+    if plr > CLOSED:
+        return "closed"
+    if load < threshold:
+        return "open"
+    return "open, but ends too early"
+
+
+def _verdict(load: float, threshold: float) -> str:
+    if not threshold:
+        return "No load meets the target: fading alone loses too many packets."
+    side = "below" if load < threshold else "above"
+    return f"G = {load:.2f} is {side} the threshold, G* = {threshold:.3f} packets/slot."
