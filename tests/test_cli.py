@@ -186,7 +186,7 @@ def test_optimize_designs_for_a_frame_by_formula(irsa_):
     status, out, err = irsa_("optimize", "--slots", "100", *limits)
     best = irsa.optimize_frame(PAPER, 100, "load", 1e-4, 5, min_degree=3, method="formula")
     assert (status, out) == (0, f"{best:.9g}\n")
-    users = int(re.search(r"(\d+) users", err)[1])
+    users = int(re.search(r"users (\d+)", err)[1])
     served, too_many = irsa.finite_length_plr(best, PAPER, [users / 100, (users + 1) / 100], 100)
     assert served <= 1e-4 < too_many
 

@@ -153,6 +153,13 @@ def test_the_slot_labs_ticks_times_the_exponent_in_its_label_are_the_probabiliti
         assert scale * np.array(shown, float) == pytest.approx(lab.right.get_yticks())
 
 
+def test_the_slot_labs_counted_points_lie_inside_its_axes():
+    lab = SlotLab()
+    lab.set(replicas=6)
+    counted = lab.right.containers[-1].lines[0].get_ydata()
+    assert counted.max() < lab.right.get_ylim()[1]
+
+
 def attempt(lab, index):
     """Press a "Try" button, and give what the lab then says."""
     lab.widget.children[-1].children[1 + index].children[0].click()

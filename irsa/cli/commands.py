@@ -91,7 +91,7 @@ def _optimize_frame(given: Given) -> None:
     if is_predictable:
         slots = int(limits["slots"])
         users = sizing.most_users(best, channel, slots, scenario.target_plr)
-        summary = f"predicted load {users / slots:.4g} ({users} users), {summary}"
+        summary = f"predicted load {users / slots:.4g}, users {users}, {summary}"
     print(summary, file=sys.stderr)
 
 

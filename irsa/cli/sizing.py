@@ -8,6 +8,8 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 
+import numpy as np
+
 from irsa.analysis.evolution import asymptotic_plr
 from irsa.analysis.finite_length import check_predictable, finite_length_plr
 from irsa.model import checks
@@ -56,7 +58,7 @@ def most_users(dist: DegreeDistribution, channel: Channel, slots: int, target: f
 
 
 def _plr(dist: DegreeDistribution, channel: Channel, users: int, slots: int) -> float:
-    with checks.unwarned():
+    with checks.unwarned(), np.errstate(all="ignore"):
         return finite_length_plr(dist, channel, users / slots, slots)
 
 

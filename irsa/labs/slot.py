@@ -140,7 +140,8 @@ class SlotLab(Lab):
         errors = np.array([estimate - low, high - estimate])
         ax.errorbar(steps[seen], estimate, errors, fmt="o", color="black", label="counted, ±95%")
 
-        top = min(height for height in HEIGHTS if height > max(exact))
+        highest = max([*exact, *high])
+        top = min(height for height in HEIGHTS if height > highest)
         ax.set(ylim=(0, top), xlabel="Step $t$")
         _label_with_exponent(ax, "Probability $D(r,t)$", top)
 
