@@ -2,8 +2,17 @@
 
 A replica of gain g that needs an SINR of b is captured when g·(1 + 1/b), its *reach*, is at least
 the noise plus all that its slot holds. So the highest reach goes first, whatever the error curve.
-A slot keeps a bound on that reach and a running total, which only tell when to look: the look
-itself sums the slot afresh, so no rounding builds up.
+
+The replicas are listed twice: by user, to cancel them, and by slot, to look for a capture.
+
+    by user     user      0     1     2        `first`, `slot`, `gain`
+                slot      0  2  1  2  0  1
+    by slot     slot      0     1     2        `slots`, `entries`
+                user      0  2  1  2  0  1
+
+Invariant: a slot's record has at least the reach of any live replica, and at most the slot's true
+total. So a slot with something to capture is always marked `ready`. The record only tells when to
+look: the look itself sums the slot afresh, so no rounding builds up.
 """
 
 from typing import NamedTuple
@@ -14,8 +23,11 @@ from numpy.typing import NDArray
 
 from irsa.simulation.kernels import draws
 from irsa.simulation.kernels.draws import CHUNK, Degrees, Law, random_bits
+from irsa.simulation.kernels.sweep import sweep
 from irsa.simulation.kernels.tools import (
+    ALL_BITS,
     ONE,
+    WORD,
     Flags,
     Floats,
     Indices,
@@ -27,18 +39,22 @@ from irsa.simulation.kernels.tools import (
     prefetch,
     raise_bit,
     trailing_zeros,
+    words_for,
 )
 
-LIVE, DECODED, ABSENT = range(3)
+LIVE, DECODED, ABSENT = range(3)  # a user's state
+CAPPED = -1  # in place of a number of captures: the next would come after the cap
+AFTER_ALL_SLOTS = ALL_BITS  # as the origin of a cancellation: every slot waits for the next round
+LEAD = 16  # replicas by which prefetching runs ahead
 LARGE = 8192  # slots from which a frame outgrows the processor's first caches
 DRIFT = 1 - 1e-11  # keeps a running total below the true one
 SLOT = np.dtype(
     [
         ("total", "f8"),  # noise, live gains and residues
         ("reach", "f8"),  # at least that of any live replica
-        ("live", "u4"),
+        ("live", "u4"),  # how many replicas
         ("latest", "u4"),  # the last iteration in which a cancellation arrives
-        ("begin", "u4"),  # its entries
+        ("begin", "u4"),  # its entries are those from `begin` up to `end`
         ("end", "u4"),
     ]
 )
@@ -53,9 +69,9 @@ class Rule(NamedTuple):
     needed: Law  # 1 + 1/b against a replica's luck; empty without an error curve
     factor: float  # 1 + 1/b, without one
     noise: float
-    residual: float
-    colliders: int
-    segments: int
+    residual: float  # the share of a cancelled replica that stays
+    colliders: int  # the most live replicas among which one can be captured
+    segments: int  # the captures that recover a packet
     iterations: int
     parallel: bool
     snapped: bool  # whether tabulated gains are rounded as in `rings`
@@ -93,7 +109,7 @@ def allocate(users: int, replicas: int, slots: int, largest: int) -> Workspace:
         gone=np.empty(replicas, np.bool_),
         entries=np.empty(replicas, ENTRY),
         slots=np.empty(slots, SLOT),
-        ready=np.empty(-(-slots // 64), uint64),
+        ready=np.empty(words_for(slots), uint64),
         found=np.empty(2 * replicas + 2, uint32),
         visitor=np.empty(slots, uint32),
         label=np.empty(CHUNK * largest + 1, uint64),
@@ -104,7 +120,8 @@ def allocate(users: int, replicas: int, slots: int, largest: int) -> Workspace:
 @compiled
 def draw_gains(work: Workspace, rule: Rule, key: np.uint64, begin: int, count: int) -> None:
     """Draw the fading and the luck of the replicas whose labels are at hand."""
-    gain, factor = work.gain[begin:], work.factor[begin:]
+    gain = work.gain[begin:]
+    factor = work.factor[begin:]
     draws.draw_levels(random_bits(key, draws.GAINS), work.label, count, gain)
     draws.invert(rule.fading, count, gain)
     if rule.snapped:
@@ -118,37 +135,46 @@ def draw_gains(work: Workspace, rule: Rule, key: np.uint64, begin: int, count: i
 @compiled
 def arrange(work: Workspace, rule: Rule, key: np.uint64, users: int) -> None:
     """Shadow the users, and list the replicas by slot."""
-    replicas, place = np.int64(work.first[users]), work.visitor
+    replicas = np.int64(work.first[users])
     if rule.shadowed:
-        key = random_bits(key, draws.SHADOWS)
+        stream = random_bits(key, draws.SHADOWS)
         for user in range(users):
-            work.shadow[user] = draws.uniform(random_bits(key, uint64(user)))
+            work.shadow[user] = draws.uniform(random_bits(stream, uint64(user)))
         draws.invert(rule.shadowing, users, work.shadow)
+
+    # A counting sort: `place` counts each slot's replicas, and then says where its next one goes.
+    place = work.visitor
     for slot in range(len(place)):
         place[slot] = 0
     for replica in range(replicas):
         place[work.slot[replica]] += 1
     end = 0
     for slot in range(len(place)):
-        work.slots[slot].begin = end
-        place[slot], end = end, end + place[slot]
+        begin = end
+        end += place[slot]
+        place[slot] = begin
+        work.slots[slot].begin = begin
         work.slots[slot].end = end
 
-    owner = work.found  # borrowed: how many users begin at each replica
+    # How many users end just before each replica. Its running sum is the replica's user.
+    ending = work.found  # borrowed
     for replica in range(replicas + 1):
-        owner[replica] = 0
+        ending[replica] = 0
     for user in range(users):
-        owner[work.first[user + 1]] += 1
-    user = 0
+        ending[work.first[user + 1]] += 1
+
+    owner = 0
     for replica in range(replicas):
-        if replica + 16 < replicas:
-            prefetch(work.entries, place[work.slot[replica + 16]])
-        user += owner[replica]
+        if replica + LEAD < replicas:
+            prefetch(work.entries, place[work.slot[replica + LEAD]])
+        owner += ending[replica]
         if rule.shadowed:
-            work.gain[replica] *= work.shadow[uint64(user)]
+            work.gain[replica] *= work.shadow[uint64(owner)]
         entry = work.entries[place[work.slot[replica]]]
         place[work.slot[replica]] += 1
-        entry.gain, entry.user, entry.replica = work.gain[replica], user, replica
+        entry.gain = work.gain[replica]
+        entry.user = owner
+        entry.replica = replica
 
 
 @inlined
@@ -161,18 +187,23 @@ def reach_of(work: Workspace, rule: Rule, entry: np.void) -> float:
 @inlined
 def look(work: Workspace, rule: Rule, slot: np.uint64) -> tuple[np.uint64, float, float, float]:
     """A slot's entry of highest reach, that reach, the next highest, and all that it holds."""
-    record, shares = work.slots[slot], (1.0, rule.residual, 0.0)
-    best, top, second, total = uint64(0), 0.0, 0.0, rule.noise
-    place, end = uint64(record.begin), uint64(record.end)
+    record = work.slots[slot]
+    share_left = (1.0, rule.residual, 0.0)  # of a replica that is LIVE, DECODED or ABSENT
+    best = uint64(0)
+    top = second = 0.0
+    total = rule.noise
+    place = uint64(record.begin)
+    end = uint64(record.end)
     while place < end:
         entry = work.entries[place]
         state = work.state[entry.user]
         if rule.segments > 1:
-            state |= work.gone[entry.replica]
-        total += entry.gain * shares[state]
+            state |= work.gone[entry.replica]  # a segment that has gone counts as DECODED
+        total += entry.gain * share_left[state]
         reach = reach_of(work, rule, entry) * (state == LIVE)
         best = place if reach > top else best
-        top, second = max(top, reach), max(second, min(top, reach))
+        second = max(second, min(top, reach))
+        top = max(top, reach)
         place += ONE
     return best, top, second, total
 
@@ -181,14 +212,14 @@ def look(work: Workspace, rule: Rule, slot: np.uint64) -> tuple[np.uint64, float
 def note(work: Workspace, rule: Rule, slot: np.uint64) -> None:
     """Mark a slot if it may have something to capture."""
     record = work.slots[slot]
-    few = uint32(record.live - 1) < rule.colliders
+    few = uint32(record.live - 1) < rule.colliders  # an empty slot wraps round, to too many
     raise_bit(work.ready, slot, few & (record.reach >= record.total))
 
 
 @compiled
-def start(work: Workspace, rule: Rule, users: int, drawn: int) -> None:
-    """Set out to decode the first `users` of those `drawn`."""
-    for user in range(drawn):
+def start(work: Workspace, rule: Rule, users: int, before: int, _more_loads: bool) -> None:
+    """Set out to decode the first `users`, of the `before` that were drawn or last started."""
+    for user in range(before):
         work.state[user] = LIVE if user < users else ABSENT
     if rule.segments > 1:
         for user in range(users):
@@ -199,11 +230,15 @@ def start(work: Workspace, rule: Rule, users: int, drawn: int) -> None:
         work.ready[word] = 0
     for slot in range(len(work.slots)):
         record = work.slots[slot]
-        record.total, record.reach, record.live, record.latest = rule.noise, 0.0, 0, 1
+        record.total = rule.noise
+        record.reach = 0.0
+        record.live = 0
+        record.latest = 1
     for replica in range(work.first[users]):
-        if replica + 16 < work.first[users]:
-            prefetch(work.slots, work.slot[replica + 16])
-        record, gain = work.slots[work.slot[replica]], work.gain[replica]
+        if replica + LEAD < work.first[users]:
+            prefetch(work.slots, work.slot[replica + LEAD])
+        record = work.slots[work.slot[replica]]
+        gain = work.gain[replica]
         factor = work.factor[replica] if len(rule.needed.levels) else rule.factor
         record.total += gain
         record.reach = max(record.reach, gain * factor)
@@ -222,29 +257,32 @@ def cancel(
     record = work.slots[slot]
     record.total -= share * work.gain[replica]
     record.live -= 1
-    record.latest = max(record.latest, uint32(now + (slot < origin)))
+    arrival = uint32(now + (slot < origin))  # an earlier slot must wait for the next iteration
+    record.latest = max(record.latest, arrival)
     note(work, rule, slot)
 
 
 @inlined
 def capture(work: Workspace, rule: Rule, place: np.uint64, now: int, origin: np.uint64) -> int:
     """Capture an entry. Returns 1 if that recovers its packet."""
-    user, share = uint64(work.entries[place].user), 1.0 - rule.residual
+    user = uint64(work.entries[place].user)
+    share = 1.0 - rule.residual
     prefetch(work.slot, work.entries[place].replica)
     prefetch(work.gain, work.entries[place].replica)
-    begin, end = uint64(work.first[user]), uint64(work.first[user + ONE])
+    replica = uint64(work.first[user])
+    end = uint64(work.first[user + ONE])
     if rule.segments > 1:
         work.missing[user] -= 1
-        if work.missing[user]:
-            begin = uint64(work.entries[place].replica)
-            end = begin + ONE
-    while begin < end:
+        if work.missing[user]:  # the packet is still unknown, so this segment alone leaves
+            replica = uint64(work.entries[place].replica)
+            end = replica + ONE
+    while replica < end:
         if rule.segments == 1:
-            cancel(work, rule, begin, share, now, origin)
-        elif not work.gone[begin]:
-            work.gone[begin] = True
-            cancel(work, rule, begin, share, now, origin)
-        begin += ONE
+            cancel(work, rule, replica, share, now, origin)
+        elif not work.gone[replica]:
+            work.gone[replica] = True
+            cancel(work, rule, replica, share, now, origin)
+        replica += ONE
     if rule.segments > 1 and work.missing[user]:
         return 0
     work.state[user] = DECODED
@@ -253,14 +291,15 @@ def capture(work: Workspace, rule: Rule, place: np.uint64, now: int, origin: np.
 
 @inlined
 def fetch_ahead(work: Workspace, word: int) -> None:
-    """Prefetch, in two stages, what the marked slots of the next words will need."""
+    """Prefetch for the marked slots: their records three words ahead, and their entries two."""
     bits = work.ready[word + 3]
     while bits:
-        prefetch(work.slots, 64 * (word + 3) + np.int64(trailing_zeros(bits)))
-        bits &= bits - ONE
+        prefetch(work.slots, WORD * (word + 3) + np.int64(trailing_zeros(bits)))
+        bits &= bits - ONE  # clears the lowest
     bits = work.ready[word + 2]
     while bits:
-        record = work.slots[uint64(64 * (word + 2)) + uint64(trailing_zeros(bits))]
+        slot = uint64(WORD * (word + 2)) + uint64(trailing_zeros(bits))
+        record = work.slots[slot]
         prefetch(work.entries, record.begin)
         prefetch(work.entries, (record.begin + record.end) >> 1)
         prefetch(work.entries, record.end - 1)
@@ -269,23 +308,23 @@ def fetch_ahead(work: Workspace, word: int) -> None:
 
 @compiled
 def sequential_pass(work: Workspace, rule: Rule) -> tuple[int, int]:
-    """Visit the marked slots in order. Returns the packets recovered, and the captures or −1."""
+    """Visit the marked slots in order. Returns the packets recovered, and captures or CAPPED."""
     count = captures = 0
     for word in range(len(work.ready)):
         if len(work.slots) >= LARGE and word + 4 < len(work.ready):
             fetch_ahead(work, word)
-        ahead = ~uint64(0)
+        ahead = ALL_BITS  # the slots of this word that the pass has yet to leave behind
         while work.ready[word] & ahead:
             bit = uint64(trailing_zeros(work.ready[word] & ahead))
-            ahead = ~uint64(0) << bit
+            ahead = ALL_BITS << bit
             work.ready[word] ^= ONE << bit
-            slot = uint64(64 * word) + bit
+            slot = uint64(WORD * word) + bit
             record = work.slots[slot]
             best, top, second, total = look(work, rule, slot)
             record.reach = top
             if top >= total and top > 0.0:
                 if record.latest > rule.iterations:
-                    return count, -1
+                    return count, CAPPED
                 record.reach = second
                 count += capture(work, rule, best, record.latest, slot)
                 captures += 1
@@ -294,31 +333,39 @@ def sequential_pass(work: Workspace, rule: Rule) -> tuple[int, int]:
 
 @compiled
 def parallel_round(work: Workspace, rule: Rule) -> tuple[int, int]:
-    """Find all that the marked slots give up, and then cancel it. Returns the same."""
+    """Find all that the marked slots give up, and then cancel it. Returns as `sequential_pass`."""
     captures = 0
     for word in range(len(work.ready)):
         bits = work.ready[word]
         work.ready[word] = 0
         while bits:
-            slot = uint64(64 * word) + uint64(trailing_zeros(bits))
+            slot = uint64(WORD * word) + uint64(trailing_zeros(bits))
             bits &= bits - ONE
             record = work.slots[slot]
             best, top, second, total = look(work, rule, slot)
             record.reach = top
             if top >= total and top > 0.0:
                 if record.latest > rule.iterations:
-                    return 0, -1
+                    return 0, CAPPED
                 record.reach = second
-                begin, end = uint64(record.begin), uint64(record.end)
-                for place in range(begin, end) if second >= total else range(best, best + ONE):
-                    work.found[2 * captures], work.found[2 * captures + 1] = place, record.latest
+                begin, end = best, best + ONE
+                if second >= total:  # the best is not the only one
+                    begin, end = uint64(record.begin), uint64(record.end)
+                for place in range(begin, end):  # each is written, but only a capture is kept
+                    work.found[2 * captures] = place
+                    work.found[2 * captures + 1] = record.latest
                     captures += reach_of(work, rule, work.entries[place]) >= total
+
     count = 0
     for index in range(captures):
         taken = uint64(work.found[2 * index])
         entry = work.entries[taken]
-        if work.state[entry.user] == LIVE and not (rule.segments > 1 and work.gone[entry.replica]):
-            count += capture(work, rule, taken, work.found[2 * index + 1], ~uint64(0))
+        if work.state[entry.user] != LIVE:  # recovered earlier in this round
+            continue
+        if rule.segments > 1 and work.gone[entry.replica]:
+            continue
+        now = work.found[2 * index + 1]
+        count += capture(work, rule, taken, now, AFTER_ALL_SLOTS)
     return count, captures
 
 
@@ -328,13 +375,15 @@ def receive(work: Workspace, rule: Rule) -> tuple[int, bool]:
 
     Returns the number of users decoded and whether the cap ended it.
     """
-    total, captures = 0, 1
-    while captures > 0:
-        count, captures = (
-            parallel_round(work, rule) if rule.parallel else sequential_pass(work, rule)
-        )
-        total += count
-    return total, captures < 0
+    decoded = 0
+    while True:
+        if rule.parallel:
+            count, captures = parallel_round(work, rule)
+        else:
+            count, captures = sequential_pass(work, rule)
+        decoded += count
+        if captures <= 0:
+            return decoded, captures == CAPPED
 
 
 @compiled
@@ -346,9 +395,11 @@ def withdraw(work: Workspace, rule: Rule, begin: int, end: int) -> int:
         work.state[user] = ABSENT
         count += live
         if live or rule.residual > 0.0:
-            for replica in range(uint64(work.first[user]), uint64(work.first[user + 1])):
-                work.slots[work.slot[replica]].live += not live  # it was counted out before
-                cancel(work, rule, replica, 1.0 if live else rule.residual, 0, uint64(0))
+            share = 1.0 if live else rule.residual
+            first = uint64(work.first[user])
+            for replica in range(first, uint64(work.first[user + 1])):
+                work.slots[work.slot[replica]].live += not live  # or `cancel` would count it twice
+                cancel(work, rule, replica, share, 0, uint64(0))  # before the first iteration
     return count
 
 
@@ -365,33 +416,20 @@ def run_frames(
 ) -> None:
     """Fill `lost[frame, load]` for `users[frame, load]`, unless `stop[0]` is set meanwhile."""
     for frame in range(len(users)):
-        key, drawn = draws.frame_key(seed, first_frame + frame), users[frame, -1]
+        if stop[0]:
+            return
+        key = draws.frame_key(seed, first_frame + frame)
+        drawn = users[frame, -1]
         for slot in range(len(work.visitor)):
             work.visitor[slot] = 0
         for begin in range(0, drawn, CHUNK):
-            size, at = min(CHUNK, drawn - begin), np.int64(work.first[begin])
+            size = min(CHUNK, drawn - begin)
+            at = np.int64(work.first[begin])
             count = draws.draw_labels(degrees, key, begin, size, work.first, work.label)
             draws.draw_slots(key, work.label, count, work.slot[at:], work.visitor)
             draw_gains(work, rule, key, at, count)
         arrange(work, rule, key, drawn)
-
-        left, present, fresh, capped = drawn, drawn, True, False
-        for load in range(users.shape[1] - 1, -1, -1):
-            if stop[0]:
-                return
-            wanted = users[frame, load]
-            if not fresh and left > 0 and wanted < present:
-                if not capped:
-                    left -= withdraw(work, rule, wanted, present)
-                    count, capped = receive(work, rule)
-                    left -= count
-                # The iterations noted are upper bounds: past the cap only a fresh start can tell.
-                present, fresh = wanted, capped
-            if fresh:
-                start(work, rule, present, drawn)
-                count, capped = receive(work, rule)
-                left, fresh = present - count, False
-            lost[frame, load] = left
+        sweep(start, withdraw, receive, work, rule, users[frame], lost[frame], stop)
 
 
 @kernel
@@ -407,6 +445,7 @@ def run_placed(
 ) -> int:
     """Fade and decode replicas that a scheme placed, in order of `user`. Returns the losses."""
     key = draws.frame_key(seed, frame)
+    # `first` is the running sum of the users' degrees.
     for one in range(users + 1):
         work.first[one] = 0
     for replica in range(len(user)):
@@ -414,6 +453,7 @@ def run_placed(
         work.slot[replica] = slot[replica]
     for one in range(users):
         work.first[one + 1] += work.first[one]
+    # Here a replica's label is its place in the scheme's list.
     for begin in range(0, len(user), CHUNK):
         for index in range(CHUNK):
             work.label[index] = begin + index
@@ -421,5 +461,6 @@ def run_placed(
     for replica in range(len(user)):
         work.gain[replica] *= gain[replica]
     arrange(work, rule, key, users)
-    start(work, rule, users, users)
-    return users - receive(work, rule)[0]
+    start(work, rule, users, users, False)
+    decoded, _ = receive(work, rule)
+    return users - decoded

@@ -15,25 +15,31 @@ from numba.extending import intrinsic
 __all__ = ["prefetch", "trailing_zeros", "write_block"]
 
 LANES = 8  # the BLOCK of `tools`
+FOR_READING, KEEP_CLOSE, AS_DATA = int32_t(0), int32_t(3), int32_t(1)  # options of llvm.prefetch
 # Looked up now, so that a missing one is an error of this import and not of a compilation.
-_make_array, _cast = BaseContext.make_array, BaseContext.cast
+_make_array = BaseContext.make_array
+_cast = BaseContext.cast
 
 
 @intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask for `array[index]` to be brought into the cache."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = _make_array(context, array)(context, builder, arguments[0]).data
         offset = _cast(context, builder, arguments[1], index, numba.intp)
         address = builder.bitcast(builder.gep(data, [offset]), voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [voidptr_t, int32_t, int32_t, int32_t])
         hint = builder.module.declare_intrinsic("llvm.prefetch", [voidptr_t], kind)
-        builder.call(hint, [address, *map(int32_t, (0, 3, 1))])  # read, keep, data
+        builder.call(hint, [address, FOR_READING, KEEP_CLOSE, AS_DATA])
 
     return numba.void(array, index), emit
 
 
 @intrinsic
 def write_block(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write LANES numbers, from `value` up, at `array[index:]` in one vector store."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         block = ir.VectorType(int32_t, LANES)
         data = _make_array(context, array)(context, builder, arguments[0]).data

@@ -6,6 +6,8 @@ instead:
 
     user      0   1 | 2     3     4
               given | names[2]  names[3]  names[4]
+
+Invariant: a named user has the same slots, fading and luck wherever it stands, in any frame.
 """
 
 from typing import NamedTuple
@@ -15,7 +17,8 @@ from numpy import uint64
 
 from irsa.simulation.kernels import draws, general
 from irsa.simulation.kernels.draws import CHUNK, NUMBER
-from irsa.simulation.kernels.general import Rule, Workspace
+from irsa.simulation.kernels.general import Rule, Workspace, receive, start, withdraw
+from irsa.simulation.kernels.sweep import sweep
 from irsa.simulation.kernels.tools import Flags, Floats, Integers, Words, compiled, kernel
 
 
@@ -42,16 +45,18 @@ def plant(work: Workspace, rule: Rule, planted: Planted, frame: int) -> None:
 
 
 @compiled
-def draw(work: Workspace, rule: Rule, key: np.uint64, names: Words, start: int) -> None:
-    """Draw the users from number `start` on, each from its name."""
+def draw(work: Workspace, rule: Rule, key: np.uint64, names: Words, given: int) -> None:
+    """Draw the users after the `given` ones, each from its name."""
     for slot in range(len(work.visitor)):
         work.visitor[slot] = 0
-    for begin in range(start, len(names), CHUNK):
-        at, count = np.int64(work.first[begin]), np.int64(0)
+    for begin in range(given, len(names), CHUNK):
+        at = np.int64(work.first[begin])
+        count = np.int64(0)
         for user in range(begin, min(begin + CHUNK, len(names))):
             degree = names[user] & NUMBER
+            first_label = names[user] - degree
             for number in range(np.int64(degree)):
-                work.label[uint64(count + number)] = names[user] - degree + uint64(number)
+                work.label[uint64(count + number)] = first_label + uint64(number)
             count += np.int64(degree)
             work.first[user + 1] = at + count
         draws.draw_slots(key, work.label, count, work.slot[at:], work.visitor)
@@ -73,14 +78,8 @@ def run_named(
     for frame in range(len(names)):
         if stop[0]:
             return
-        present = left = users[-1]
+        drawn = users[-1]
         plant(work, rule, planted, frame)
-        draw(work, rule, key, names[frame, :present], planted.degree.shape[1])
-        general.arrange(work, rule, key, present)
-        general.start(work, rule, present, present)
-        for load in range(len(users) - 1, -1, -1):
-            if left > 0:
-                left -= general.withdraw(work, rule, users[load], present)
-                left -= general.receive(work, rule)[0]
-                present = users[load]
-            lost[frame, load] = left
+        draw(work, rule, key, names[frame, :drawn], planted.degree.shape[1])
+        general.arrange(work, rule, key, drawn)
+        sweep(start, withdraw, receive, work, rule, users, lost[frame], stop)

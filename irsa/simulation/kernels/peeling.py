@@ -1,6 +1,15 @@
 """The receiver for the plain collision channel, where powers do not matter.
 
-A slot keeps the sum of its users' tags: a count and, if that is 1, where the user's replicas are.
+Each user has a tag, and each slot a cell:
+
+             27 bits         10 bits   27 bits
+    tag    | first replica | degree  | 1     |
+    cell   | (their sum)   | (sum)   | count |
+
+Invariant: a slot's cell is the sum of the tags of its live users. So its low bits count them, and
+where the count is 1 the cell is the lone user's tag, which says where all its replicas are.
+
+`receive` goes through the slots in passes. Without a cap the order is free, and `flood` is faster.
 """
 
 from typing import NamedTuple
@@ -8,11 +17,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint32, uint64
 
-from irsa.simulation.kernels.draws import CHUNK, Degrees, draw_labels, draw_slots, frame_key
+from irsa.simulation.kernels import draws
+from irsa.simulation.kernels.draws import CHUNK, NUMBER_BITS, Degrees
+from irsa.simulation.kernels.sweep import sweep
 from irsa.simulation.kernels.tools import (
+    ALL_BITS,
     NO_LIMIT,
     ONE,
     RUN,
+    WORD,
+    WORD_MASK,
+    WORD_SHIFT,
     Flags,
     Indices,
     Integers,
@@ -21,13 +36,15 @@ from irsa.simulation.kernels.tools import (
     inlined,
     kernel,
     trailing_zeros,
+    words_for,
     write_run,
 )
 
-# tag = first replica << HIGH | degree << MIDDLE | 1. The count and the first replica get 27 bits
-# each, which hold twice MAX_REPLICAS, and the degree gets 10, which hold MAX_DEGREE.
-HIGH, MIDDLE = uint64(37), uint64(27)
-COUNT_BITS, DEGREE_BITS = uint64(2**27 - 1), uint64(2**10 - 1)
+# The count and the first replica have room for twice MAX_REPLICAS, and the degree for MAX_DEGREE.
+MIDDLE = uint64(27)  # the lowest bit of a tag's degree
+HIGH = uint64(37)  # and of its first replica
+COUNT_BITS = uint64(2**27 - 1)
+DEGREE_BITS = uint64(2**10 - 1)
 BURST = 64  # captures that `flood` takes at a time
 FEW = 3  # replicas that `remove` handles without asking for the degree
 Moment = tuple[np.uint32, np.uint64]  # of a capture: the pass and the slot
@@ -59,7 +76,7 @@ def allocate(users: int, replicas: int, slots: int, largest: int) -> Workspace:
         decoded=np.empty(replicas + 1, np.bool_),
         cell=np.empty(slots, uint64),
         latest=np.empty(slots, uint32),
-        ready=np.empty(-(-slots // 64), uint64),
+        ready=np.empty(words_for(slots), uint64),
         queue=np.empty(slots + 1, uint32),
         found=np.empty(BURST * largest + RUN, uint32),
         label=np.empty(CHUNK * largest + 1, uint64),
@@ -80,49 +97,63 @@ def degree_in(tag: np.uint64) -> np.uint64:
 
 @compiled
 def draw(work: Workspace, degrees: Degrees, key: np.uint64, users: int) -> None:
-    """Draw a frame."""
+    """Draw a frame, and tag its users."""
+    visitor = work.latest  # borrowed
     for slot in range(len(work.cell)):
-        work.latest[slot] = 0
+        visitor[slot] = 0
     for begin in range(0, users, CHUNK):
-        count = draw_labels(degrees, key, begin, min(CHUNK, users - begin), work.first, work.label)
+        size = min(CHUNK, users - begin)
+        count = draws.draw_labels(degrees, key, begin, size, work.first, work.label)
         at = np.int64(work.first[begin])
-        draw_slots(key, work.label, count, work.slot[at:], work.latest)
+        draws.draw_slots(key, work.label, count, work.slot[at:], visitor)
         owner = work.owner[at:]
         for index in range(count):
-            owner[index] = work.label[index] >> uint64(16)
+            owner[index] = work.label[index] >> uint64(NUMBER_BITS)
     for user in range(users):
         first = uint64(work.first[user])
-        work.tag[user] = first << HIGH | (work.first[user + 1] - first) << MIDDLE | ONE
+        degree = work.first[user + 1] - first
+        work.tag[user] = first << HIGH | degree << MIDDLE | ONE
 
 
 @compiled
 def fill(work: Workspace, users: int) -> None:
     """Put the first `users` in their slots, none of them decoded."""
     for slot in range(len(work.cell)):
-        work.cell[slot], work.latest[slot] = 0, 1
-    for replica in range(np.int64(work.first[users])):
+        work.cell[slot] = 0
+        work.latest[slot] = 1
+    replicas = np.int64(work.first[users])
+    for replica in range(replicas):
         work.decoded[replica] = False
-    for replica in range(np.int64(work.first[users])):
+    for replica in range(replicas):
         work.cell[work.slot[replica]] += work.tag[work.owner[replica]]
 
 
 @compiled
 def flood(work: Workspace) -> int:
-    """Decode to the end, in bursts that leave the processor no branch to guess; count the users."""
+    """Decode to the end, in bursts that leave the processor no branch to guess; count the users.
+
+    Every candidate is written at the end of its list, and the end moves on only if it belongs.
+    """
     head = tail = count = uint64(0)
     for slot in range(len(work.cell)):
         work.queue[tail] = slot
         tail += uint64(count_in(work.cell[slot]) == 1)
     while head < tail:
-        size, end = uint64(0), min(tail, head + uint64(BURST))
+        # Capture a burst of lone users, and list their replicas.
+        listed = uint64(0)
+        end = min(tail, head + uint64(BURST))
         while head < end:
-            cell = work.cell[work.queue[head]]  # a tag, or by now 0
-            first, degree = cell >> HIGH, degree_in(cell)
-            new = cell & uint64(not work.decoded[first])
+            tag = work.cell[work.queue[head]]  # 0 if the slot has emptied since
+            first = tag >> HIGH
+            degree = degree_in(tag)
+            new = tag & uint64(not work.decoded[first])  # 1 or 0, as every tag is odd
             work.decoded[first] |= new
-            write_run(work.found, size, uint32(first), degree)
-            size, count, head = size + new * degree, count + new, head + ONE
-        for index in range(np.int64(size)):
+            write_run(work.found, listed, uint32(first), degree)
+            listed += new * degree
+            count += new
+            head += ONE
+        # Cancel those, and queue the slots that are left with one.
+        for index in range(np.int64(listed)):
             replica = work.found[index]
             slot = work.slot[replica]
             cell = work.cell[slot] - work.tag[work.owner[replica]]
@@ -136,7 +167,8 @@ def flood(work: Workspace) -> int:
 def mark(work: Workspace) -> None:
     """Note which slots hold a lone replica."""
     for word in range(len(work.ready)):
-        bits, cells = uint64(0), work.cell[64 * word : 64 * word + 64]
+        cells = work.cell[WORD * word : WORD * word + WORD]
+        bits = uint64(0)
         for bit in range(len(cells)):
             bits |= uint64(count_in(cells[bit]) == 1) << uint64(bit)
         work.ready[word] = bits
@@ -150,16 +182,19 @@ def leave(
     slot = uint64(work.slot[replica])
     cell = work.cell[slot] - (tag if real else uint64(0))
     work.cell[slot] = cell
-    work.ready[slot >> uint64(6)] ^= uint64(real & (count_in(cell) <= 1)) << (slot & uint64(63))
-    if timed:  # a slot before that of the capture must wait for the next pass
+    flips = real & (count_in(cell) <= 1)  # from 2 to 1 it becomes ready, and from 1 to 0 it ceases
+    work.ready[slot >> WORD_SHIFT] ^= uint64(flips) << (slot & WORD_MASK)
+    if timed:
         now, origin = moment
-        work.latest[slot] = max(work.latest[slot], uint32(now + (slot < origin)) * real)
+        arrival = uint32(now + (slot < origin))  # an earlier slot must wait for the next pass
+        work.latest[slot] = max(work.latest[slot], arrival * real)
 
 
 @inlined
 def remove(work: Workspace, tag: np.uint64, moment: Moment, timed: bool) -> None:
     """Take a user out of the frame."""
-    first, degree = tag >> HIGH, degree_in(tag)
+    first = tag >> HIGH
+    degree = degree_in(tag)
     for number in range(FEW):
         real = number == 0 or uint64(number) < degree
         leave(work, first + uint64(number), tag, real, moment, timed)
@@ -176,24 +211,47 @@ def receive(work: Workspace, passes: int, timed: bool) -> tuple[int, bool]:
     If `timed`, each slot keeps its own pass, so decoding can go on after users are withdrawn.
     Returns the number of users decoded and whether the cap ended it.
     """
-    count, before, done = 0, -1, 0
-    while count > before:
-        if not timed and done == passes:
+    count = 0
+    count_before = -1
+    passes_done = 0
+    while count > count_before:
+        if not timed and passes_done == passes:
             return count, True
-        before, done = count, done + 1
+        count_before = count
+        passes_done += 1
         for word in range(len(work.ready)):
-            ahead = ~uint64(0)
+            ahead = ALL_BITS  # the slots of this word that the pass has yet to leave behind
             while work.ready[word] & ahead:
                 bit = uint64(trailing_zeros(work.ready[word] & ahead))
-                ahead = ~uint64(0) << bit
-                slot = uint64(64 * word) + bit
+                ahead = ALL_BITS << bit
+                slot = uint64(WORD * word) + bit
                 if timed:
                     if work.latest[slot] > passes:
                         return count, True
                     work.decoded[work.cell[slot] >> HIGH] = True
-                remove(work, work.cell[slot], (work.latest[slot], slot), timed)
+                moment = (work.latest[slot], slot)
+                remove(work, work.cell[slot], moment, timed)
                 count += 1
     return count, False
+
+
+@compiled
+def start(work: Workspace, _passes: int, users: int, _before: int, _more_loads: bool) -> None:
+    """Set out to decode the first `users`."""
+    fill(work, users)
+    mark(work)
+
+
+@inlined
+def withdraw(work: Workspace, _passes: int, begin: int, end: int) -> int:
+    """Remove these users, as if they had never sent. Returns how many were live."""
+    outset = (uint32(0), uint64(0))  # before the first pass, so that no slot has to wait
+    count = 0
+    for user in range(uint64(begin), uint64(end)):
+        if not work.decoded[work.first[user]]:
+            remove(work, work.tag[user], outset, True)
+            count += 1
+    return count
 
 
 @compiled
@@ -215,34 +273,17 @@ def run_frames(
 ) -> None:
     """Fill `lost[frame, load]` for `users[frame, load]`, unless `stop[0]` is set meanwhile."""
     for frame in range(len(users)):
-        present = users[frame, -1]
-        draw(work, degrees, frame_key(seed, first_frame + frame), present)
-        if users.shape[1] == 1 and not stop[0]:
-            fill(work, present)
-            if passes < NO_LIMIT:
-                mark(work)
-                lost[frame, 0] = present - receive(work, passes, False)[0]
-            else:
-                lost[frame, 0] = present - flood(work)
-            continue
-        left, fresh, capped = present, True, False
-        for load in range(users.shape[1] - 1, -1, -1):
-            if stop[0]:
-                return
-            wanted = users[frame, load]
-            if not fresh and left > 0 and wanted < present:
-                if not capped:
-                    for user in range(uint64(wanted), uint64(present)):
-                        if not work.decoded[work.first[user]]:
-                            remove(work, work.tag[user], (uint32(0), uint64(0)), True)
-                            left -= 1
-                    count, capped = resume(work, passes)
-                    left -= count
-                # The passes noted are upper bounds: past the cap only a fresh start can tell.
-                present, fresh = wanted, capped
-            if fresh:
-                fill(work, present)
-                mark(work)
-                count, capped = resume(work, passes)
-                left, fresh = present - count, False
-            lost[frame, load] = left
+        if stop[0]:
+            return
+        drawn = users[frame, -1]
+        draw(work, degrees, draws.frame_key(seed, first_frame + frame), drawn)
+        if users.shape[1] > 1:
+            sweep(start, withdraw, resume, work, passes, users[frame], lost[frame], stop)
+        elif passes < NO_LIMIT:
+            fill(work, drawn)
+            mark(work)
+            decoded, _ = receive(work, passes, False)
+            lost[frame, 0] = drawn - decoded
+        else:
+            fill(work, drawn)
+            lost[frame, 0] = drawn - flood(work)

@@ -1,4 +1,18 @@
-"""The tuned receiver for the paper's rule: one threshold, and passes through the slots in order."""
+"""The tuned receiver for the paper's rule: one threshold, and passes through the slots in order.
+
+Each slot keeps its live replicas in a doubly linked ring. The first nodes are the rings' heads, one
+for each slot, and the replicas follow, user by user:
+
+    node    0  1  2 | 3  4   | 5  6  7 | 8  9
+            heads   | user 0 | user 1  | user 2
+
+    slot 1: head 1 ⇄ node 6 ⇄ node 3 ⇄ node 9 ⇄ head 1 again
+    gain    −∞       2.5      0.9      0.1
+
+Invariant: from its head a ring runs from the strongest live replica to the weakest, `total` is
+their gains plus the residues, and the slot's `ready` bit says whether the strongest can be
+captured. Gains are multiples of 2⁻⁴², so a total below 2,048 is exact as replicas come and go.
+"""
 
 from typing import NamedTuple
 
@@ -7,14 +21,18 @@ from numpy import uint32, uint64
 from numpy.typing import NDArray
 
 from irsa.simulation.kernels import draws
-from irsa.simulation.kernels.draws import CHUNK, NUMBER, Degrees, Law, snap
+from irsa.simulation.kernels.draws import CHUNK, NUMBER, NUMBER_BITS, Degrees, Law, snap
+from irsa.simulation.kernels.sweep import sweep
 from irsa.simulation.kernels.tools import (
+    ALL_BITS,
     NO_LIMIT,
     ONE,
+    WORD,
     Flags,
     Floats,
     Indices,
     Integers,
+    Words,
     compiled,
     copy,
     inlined,
@@ -22,10 +40,12 @@ from irsa.simulation.kernels.tools import (
     prefetch,
     set_bit,
     trailing_zeros,
+    words_for,
 )
 
 BANDS = 256  # of the counting sort that puts replicas roughly in order of gain
 LARGE = 4096  # slots from which a frame outgrows the processor's first caches
+LEAD = 8  # insertions by which the last stage of prefetching runs ahead
 
 
 class Rule(NamedTuple):
@@ -40,26 +60,22 @@ class Rule(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """One frame and the receiver's state.
-
-    Each slot keeps its live replicas in a doubly linked ring, strongest first. Nodes below the
-    number of slots are the rings' heads; the replicas follow, user by user.
-    """
+    """One frame and the receiver's state."""
 
     first: Indices  # per user: its first node
-    decoded: NDArray[np.bool_]  # per user
-    label: NDArray[np.uint64]  # per node: user * 2**16 + the replica's number within the user
+    decoded: Flags  # per user
+    label: Words  # per node: user * 2**16 + the replica's number within the user
     slot: Indices  # per node
     gain: Floats  # per node: power over mean power
     band: NDArray[np.uint8]  # per node: its gain's rank, roughly
-    links: Indices  # per node: the WEAKER and the STRONGER neighbour
+    links: Indices  # per node: its `weaker` and its `stronger` neighbour
     total: Floats  # per slot: live gains and residues
     latest: Indices  # per slot: the last pass in which a cancellation arrives
-    ready: NDArray[np.uint64]  # one bit per slot: its strongest replica can be captured
+    ready: Words  # one bit per slot: its strongest replica can be captured
     saved_links: Indices  # `links` and `total` before any decoding
     saved_total: Floats
     band_start: Indices  # scratch for the counting sort
-    order: Indices
+    order: Indices  # the replicas' nodes by band, weakest first
 
 
 def allocate(users: int, replicas: int, slots: int, _largest: int) -> Workspace:
@@ -75,7 +91,7 @@ def allocate(users: int, replicas: int, slots: int, _largest: int) -> Workspace:
         links=np.empty(2 * nodes, uint32),
         total=np.empty(slots),
         latest=np.empty(slots, uint32),
-        ready=np.empty(-(-slots // 64), uint64),
+        ready=np.empty(words_for(slots), uint64),
         saved_links=np.empty(2 * nodes, uint32),
         saved_total=np.empty(slots),
         band_start=np.empty(BANDS, uint32),
@@ -92,15 +108,20 @@ def draw(work: Workspace, degrees: Degrees, fading: Law, key: np.uint64, users: 
     work.first[0] = len(visitor)
     for begin in range(0, users, CHUNK):
         at = np.int64(work.first[begin])
-        label, gain, band = work.label[at:], work.gain[at:], work.band[at:]
-        count = draws.draw_labels(degrees, key, begin, min(CHUNK, users - begin), work.first, label)
+        label = work.label[at:]
+        gain = work.gain[at:]
+        band = work.band[at:]
+        size = min(CHUNK, users - begin)
+        count = draws.draw_labels(degrees, key, begin, size, work.first, label)
         draws.draw_slots(key, label, count, work.slot[at:], visitor)
+        # A gain begins as a uniform level. That gives its rank, so the bands fill evenly.
         draws.draw_levels(draws.random_bits(key, draws.GAINS), label, count, gain)
         for index in range(count):
             band[index] = np.int32(gain[index] * BANDS)
         draws.invert(fading, count, gain)
-        for index in range(count if len(fading.levels) else 0):
-            gain[index] = snap(gain[index])
+        if len(fading.levels):  # exponential gains come snapped
+            for index in range(count):
+                gain[index] = snap(gain[index])
 
 
 @inlined
@@ -125,47 +146,61 @@ def fetch_node(work: Workspace, node: int) -> None:
 
 @inlined
 def fetch_insertions(work: Workspace, place: int) -> None:
-    """Prefetch, in three stages, what `link` will touch within 32 places of this one."""
-    fetch_node(work, work.order[place + 32])
-    slot = work.slot[work.order[place + 16]]
+    """Prefetch for `link` in three stages: a replica, its slot, and the strongest replica there."""
+    fetch_node(work, work.order[place + 4 * LEAD])
+    slot = work.slot[work.order[place + 2 * LEAD]]
     prefetch(work.total, slot)
     prefetch(work.links, weaker(slot))
-    below = work.links[weaker(work.slot[work.order[place + 8]])]
+    nearer_slot = work.slot[work.order[place + LEAD]]
+    below = work.links[weaker(nearer_slot)]
     prefetch(work.gain, below)
     prefetch(work.links, weaker(below))
 
 
 @compiled
-def link(work: Workspace, users: int) -> None:
-    """Build the slots' rings. Taken weakest first, nearly every replica goes in at the front."""
-    begin, end = uint64(len(work.total)), uint64(work.first[users])
+def sort_by_band(work: Workspace, users: int) -> None:
+    """A counting sort of the replicas' nodes into `order`."""
+    begin = uint64(len(work.total))
+    end = uint64(work.first[users])
     for band in range(BANDS):
         work.band_start[band] = 0
     for node in range(begin, end):
         work.band_start[work.band[node]] += 1
-    place = 0
+    in_lower_bands = 0
     for band in range(BANDS):
-        work.band_start[band], place = place, place + work.band_start[band]
+        size = work.band_start[band]
+        work.band_start[band] = in_lower_bands
+        in_lower_bands += size
     for node in range(begin, end):
         place = work.band_start[work.band[node]]
         work.order[uint64(place)] = node
         work.band_start[work.band[node]] = place + 1
 
+
+@compiled
+def link(work: Workspace, users: int) -> None:
+    """Build the slots' rings. Taken in `order`, nearly every replica goes in at the front."""
+    slots = uint64(len(work.total))
+    replicas = uint64(work.first[users]) - slots
     links = work.links
-    for slot in range(begin):
+    for slot in range(slots):
         links[weaker(slot)] = links[stronger(slot)] = slot
         work.gain[slot] = -np.inf  # an empty slot has nothing to capture
         work.total[slot] = 0.0
-    for place in range(end - begin):
-        if begin >= LARGE and place + 32 < end - begin:
+    for place in range(replicas):
+        if slots >= LARGE and place + 4 * LEAD < replicas:
             fetch_insertions(work, place)
         node = work.order[place]
-        above, gain = work.slot[node], work.gain[node]
-        work.total[above] += gain
-        below = links[weaker(above)]
+        head = work.slot[node]
+        gain = work.gain[node]
+        work.total[head] += gain
+        above = head
+        below = links[weaker(head)]
         while work.gain[below] > gain:
-            above, below = below, links[weaker(below)]
-        links[weaker(node)], links[stronger(node)] = below, above
+            above = below
+            below = links[weaker(below)]
+        links[weaker(node)] = below
+        links[stronger(node)] = above
         links[weaker(above)] = links[stronger(below)] = node
 
 
@@ -173,27 +208,38 @@ def link(work: Workspace, users: int) -> None:
 def is_ready(work: Workspace, rule: Rule, slot: int) -> bool:
     """Whether the slot's strongest replica can be captured."""
     best = work.gain[work.links[weaker(slot)]]
-    return rule.weight * best >= rule.capture * (rule.noise + (work.total[slot] - best))
+    interference = work.total[slot] - best
+    return rule.weight * best >= rule.capture * (rule.noise + interference)
 
 
 @inlined
 def unlink(work: Workspace, node: int) -> None:
     """Take a replica out of its slot's ring."""
-    below, above = work.links[weaker(node)], work.links[stronger(node)]
-    work.links[weaker(above)], work.links[stronger(below)] = below, above
+    below = work.links[weaker(node)]
+    above = work.links[stronger(node)]
+    work.links[weaker(above)] = below
+    work.links[stronger(below)] = above
 
 
 @inlined
-def withdraw(work: Workspace, rule: Rule, user: int) -> None:
-    """Remove every trace of a user, as if it had never sent."""
-    for node in range(uint64(work.first[user]), uint64(work.first[user + ONE])):
-        slot, gain = work.slot[node], work.gain[node]
-        if work.decoded[user]:
-            work.total[slot] -= snap(rule.residual * gain)
-        else:
-            unlink(work, node)
-            work.total[slot] -= gain
-        set_bit(work.ready, slot, is_ready(work, rule, slot))
+def withdraw(work: Workspace, rule: Rule, begin: int, end: int) -> int:
+    """Remove every trace of these users, as if they had never sent. Returns how many were live."""
+    count = 0
+    for user in range(uint64(begin), uint64(end)):
+        live = not work.decoded[user]
+        if live or rule.residual > 0.0:
+            count += live
+            first = uint64(work.first[user])
+            for node in range(first, uint64(work.first[user + ONE])):
+                slot = work.slot[node]
+                gain = work.gain[node]
+                if live:
+                    unlink(work, node)
+                    work.total[slot] -= gain
+                else:
+                    work.total[slot] -= snap(rule.residual * gain)
+                set_bit(work.ready, slot, is_ready(work, rule, slot))
+    return count
 
 
 @inlined
@@ -201,53 +247,57 @@ def cancel(work: Workspace, rule: Rule, origin: int) -> None:
     """Decode the strongest replica of slot `origin`, and cancel all its user's replicas."""
     now = work.latest[origin]
     captured = uint64(work.links[weaker(origin)])
-    work.decoded[work.label[captured] >> uint64(16)] = True
-    node = captured - (work.label[captured] & NUMBER)
+    label = work.label[captured]
+    work.decoded[label >> uint64(NUMBER_BITS)] = True
+    node = captured - (label & NUMBER)  # the user's first
     while True:  # a counted loop would be unrolled, at the price of a mispredicted branch
-        slot, gain = work.slot[node], work.gain[node]
+        slot = work.slot[node]
+        gain = work.gain[node]
         unlink(work, node)
         work.total[slot] -= gain - snap(rule.residual * gain)
         set_bit(work.ready, slot, is_ready(work, rule, slot))
-        work.latest[slot] = max(work.latest[slot], uint32(now + (slot < origin)))
+        arrival = uint32(now + (slot < origin))  # an earlier slot must wait for the next pass
+        work.latest[slot] = max(work.latest[slot], arrival)
         node += ONE
-        if work.label[node] & NUMBER == 0:
+        if work.label[node] & NUMBER == 0:  # the next user's first
             return
 
 
 @inlined
 def fetch_captures(work: Workspace, word: int) -> None:
-    """Prefetch the replicas that are ready for capture in one word's 64 slots."""
+    """Prefetch the replicas that are ready for capture in one word's slots."""
     bits = work.ready[word]
     while bits:
-        node = work.links[weaker(64 * word + np.int64(trailing_zeros(bits)))]
+        slot = WORD * word + np.int64(trailing_zeros(bits))
+        node = work.links[weaker(slot)]
         prefetch(work.label, node)
         fetch_node(work, node)
-        bits &= bits - ONE
+        bits &= bits - ONE  # clears the lowest
 
 
 @compiled
-def restore(work: Workspace, users: int, saved: int) -> None:
-    """Undo all decoding, for the first `users` of the `saved` users whose rings were saved."""
-    copy(work.saved_links, work.links, 2 * work.first[saved])
-    copy(work.saved_total, work.total, len(work.total))
-    for node in range(uint64(work.first[users]), uint64(work.first[saved])):
-        unlink(work, node)
-        work.total[work.slot[node]] -= work.gain[node]
-
-
-@compiled
-def start(work: Workspace, rule: Rule, users: int, save: bool) -> None:
-    """Set out to decode the rings as they are, saving them first if a lower load may follow."""
-    if save:
+def start(work: Workspace, rule: Rule, users: int, before: int, more_loads: bool) -> None:
+    """Set out to decode the first `users`: all those linked, or fewer than the start `before`."""
+    slots = len(work.total)
+    if users < before:  # go back to the rings as saved, and take the others out
+        copy(work.saved_links, work.links, 2 * work.first[before])
+        copy(work.saved_total, work.total, slots)
+        kept = uint64(work.first[users])
+        for node in range(kept, uint64(work.first[before])):
+            unlink(work, node)
+            work.total[work.slot[node]] -= work.gain[node]
+    if more_loads and rule.passes < NO_LIMIT:  # only a cap makes a sweep start again
         copy(work.links, work.saved_links, 2 * work.first[users])
-        copy(work.total, work.saved_total, len(work.total))
+        copy(work.total, work.saved_total, slots)
+
     for user in range(users):
         work.decoded[user] = False
     for word in range(len(work.ready)):
         bits = uint64(0)
-        for slot in range(64 * word, min(64 * word + 64, len(work.total))):
+        for slot in range(WORD * word, min(WORD * word + WORD, slots)):
             work.latest[uint64(slot)] = 1
-            bits |= uint64(is_ready(work, rule, uint64(slot))) << uint64(slot & 63)
+            ready = is_ready(work, rule, uint64(slot))
+            bits |= uint64(ready) << uint64(slot & (WORD - 1))
         work.ready[word] = bits
 
 
@@ -257,17 +307,18 @@ def receive(work: Workspace, rule: Rule) -> tuple[int, bool]:
 
     Returns the number of users decoded and whether the cap ended it.
     """
-    count, before = 0, -1
-    while count > before:
-        before = count
+    count = 0
+    count_before = -1
+    while count > count_before:
+        count_before = count
         for word in range(len(work.ready)):
             if len(work.total) >= LARGE and word + 2 < len(work.ready):
                 fetch_captures(work, word + 2)
-            ahead = ~uint64(0)
+            ahead = ALL_BITS  # the slots of this word that the pass has yet to leave behind
             while work.ready[word] & ahead:
                 bit = uint64(trailing_zeros(work.ready[word] & ahead))
-                ahead = ~uint64(0) << bit
-                slot = uint64(64 * word) + bit
+                ahead = ALL_BITS << bit
+                slot = uint64(WORD * word) + bit
                 if work.latest[slot] > rule.passes:
                     return count, True
                 cancel(work, rule, slot)
@@ -288,27 +339,11 @@ def run_frames(
 ) -> None:
     """Fill `lost[frame, load]` for `users[frame, load]`, unless `stop[0]` is set meanwhile."""
     for frame in range(len(users)):
-        left = present = saved = users[frame, -1]
-        draw(work, degrees, rule.fading, draws.frame_key(seed, first_frame + frame), present)
-        link(work, present)
-        fresh, capped = True, False
-        for load in range(users.shape[1] - 1, -1, -1):
-            if stop[0]:
-                return
-            wanted = users[frame, load]
-            if not fresh and left > 0 and wanted < present:
-                if not capped:
-                    for user in range(uint64(wanted), uint64(present)):
-                        if not work.decoded[user] or rule.residual > 0.0:
-                            left -= not work.decoded[user]
-                            withdraw(work, rule, user)
-                    count, capped = receive(work, rule)
-                    left -= count
-                present, fresh = wanted, capped
-                if capped:  # the passes noted are upper bounds: only a fresh start can tell
-                    restore(work, present, saved)
-            if fresh:
-                start(work, rule, present, load > 0 and rule.passes < NO_LIMIT)
-                count, capped = receive(work, rule)
-                left, saved, fresh = present - count, present, False
-            lost[frame, load] = left
+        if stop[0]:
+            return
+        key = draws.frame_key(seed, first_frame + frame)
+        drawn = users[frame, -1]
+        draw(work, degrees, rule.fading, key, drawn)
+        sort_by_band(work, drawn)
+        link(work, drawn)
+        sweep(start, withdraw, receive, work, rule, users[frame], lost[frame], stop)

@@ -20,24 +20,40 @@ Flags = NDArray[np.bool_]
 Integers = NDArray[np.int64]
 
 ONE = uint64(1)
-NO_LIMIT = 2**31  # on iterations or colliders: above any count in a frame, and within 32 bits
+# Stands for "no cap" on iterations or colliders. It is above any count that a frame can reach,
+# and still fits the 32 bits in which the kernels keep such counts.
+NO_LIMIT = 2**31
+WORD = 64  # bits in a word. A set of slots has slot s at bit s % WORD of word s // WORD
+WORD_SHIFT = uint64(6)  # s >> WORD_SHIFT is s // WORD
+WORD_MASK = uint64(WORD - 1)  # s & WORD_MASK is s % WORD
+ALL_BITS = ~uint64(0)
 BLOCK = 8  # entries of one vector: with 512 bits the processor would lower its clock
 RUN = 2 * BLOCK  # entries that `write_run` always writes
 
 
 def _options() -> dict[str, Any]:
     """Nothing here allocates, so reference counting would be pure cost. Its switch is private."""
+    options: dict[str, Any] = {"error_model": "numpy"}
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
-        return {"error_model": "numpy"}
-    uncounted = {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
-    return {"error_model": "numpy"} | uncounted
+        return options
+    if hasattr(CPUTargetOptions, "_nrt"):
+        options["_nrt"] = False
+    return options
+
+
+def _digest() -> str:
+    """A hash of the kernels' sources. An editor's stray files are not among them."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        if path.stem.isidentifier():
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:10]
 
 
 _OPTIONS = _options()
-_SOURCES = sorted(path for path in Path(__file__).parent.glob("*.py") if path.stem.isidentifier())
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
+_DIGEST = _digest()
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -50,13 +66,22 @@ def inlined(function: Callable[..., Any]) -> Any:
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
+def pasted(function: Callable[..., Any]) -> Any:
+    """A part that is copied into its kernel before types are inferred, as if written there.
+
+    What it calls is thus compiled once for all kernels. From an `inlined` part it is compiled
+    again, which for a whole receiver takes seconds.
+    """
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first call, without the GIL, and cache the code wherever a folder is writable."""
     # Numba's cache notices edits to the kernel's own file only, so its name covers the others.
     function.__qualname__ += f"_{_DIGEST}"
     try:
         return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:
+    except RuntimeError:  # no folder is writable
         return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
@@ -86,7 +111,14 @@ try:
     from irsa.simulation.kernels.machine import prefetch, trailing_zeros, write_block
 except (ImportError, AttributeError) as lack:
     checks.warn(f"this Numba lacks a part that irsa uses ({lack}); results hold, but come slower")
-    trailing_zeros, prefetch, write_block = _plain_trailing_zeros, _no_prefetch, _plain_write_block
+    trailing_zeros = _plain_trailing_zeros
+    prefetch = _no_prefetch
+    write_block = _plain_write_block
+
+
+def words_for(slots: int) -> int:
+    """The words that hold one bit for each slot."""
+    return (slots + WORD - 1) // WORD
 
 
 @inlined
@@ -99,21 +131,26 @@ def copy(source: NDArray[Any], target: NDArray[Any], count: int) -> None:
 @inlined
 def set_bit(bits: Words, index: int, value: bool) -> None:
     """Set or clear one bit, without a branch."""
-    word, bit = uint64(index) >> uint64(6), uint64(index) & uint64(63)
-    bits[word] = (bits[word] & ~(ONE << bit)) | (uint64(value) << bit)
+    word = uint64(index) >> WORD_SHIFT
+    bit = uint64(index) & WORD_MASK
+    others = bits[word] & ~(ONE << bit)
+    bits[word] = others | (uint64(value) << bit)
 
 
 @inlined
 def raise_bit(bits: Words, index: int, value: bool) -> None:
     """Set one bit if `value` is true, without a branch."""
-    bits[uint64(index) >> uint64(6)] |= uint64(value) << (uint64(index) & uint64(63))
+    word = uint64(index) >> WORD_SHIFT
+    bit = uint64(index) & WORD_MASK
+    bits[word] |= uint64(value) << bit
 
 
 @inlined
 def write_run(target: Indices, place: np.uint64, value: np.uint32, count: int) -> None:
     """Write `count` numbers from `value` up, and scribble on up to RUN entries after them.
 
-    A user's degree would be a branch that the processor cannot guess. This one nearly always is.
+    A loop over a user's degree would end at a branch that the processor cannot guess. The loop
+    here is seldom entered, so it guesses right.
     """
     write_block(target, place, value)
     write_block(target, place + uint64(BLOCK), np.uint32(value + BLOCK))

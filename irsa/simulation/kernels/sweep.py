@@ -1,0 +1,62 @@
+"""The sweep over the loads of one frame, for any receiver.
+
+A lower load is the same frame without its last users. Removing a user never harms another, so
+whoever was decoded stays decoded, and the receiver can go on from where it stopped:
+
+    user            0 1 2 3 4 5 6 7 8
+    highest load    ✓ · · ✓ · · ✓ · ·     start, receive
+    next            ✓ ✓ · ✓ · ·           withdraw 6 to 8, receive
+    lowest          ✓ ✓ ✓                 withdraw 3 to 5, receive
+
+Invariant: after each load, `left` is what decoding that load alone would lose.
+
+Under a cap, each slot notes the iteration in which it last changed. Withdrawing users could have
+made that earlier, so the notes are upper bounds. A capture within the cap is therefore sound, but
+of one beyond it only a fresh start can tell.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from irsa.simulation.kernels.tools import Flags, Integers, pasted
+
+
+@pasted
+def sweep(
+    start: Callable[..., None],
+    withdraw: Callable[..., int],
+    receive: Callable[..., tuple[int, bool]],
+    work: Any,
+    rule: Any,
+    users: Integers,
+    lost: Integers,
+    stop: Flags,
+) -> None:
+    """Fill `lost[load]` for the ascending `users[load]`, unless `stop[0]` is set meanwhile.
+
+    `work` holds a frame of `users[-1]` users. The receiver's steps take `work` and `rule`, and:
+
+    - `start(users, before, more_loads)` undoes all decoding and keeps the first `users`. There
+      were `before` at the last start, or in the frame as drawn. `more_loads` may follow.
+    - `withdraw(begin, end)` removes these users, and returns how many of them were live.
+    - `receive()` returns how many users it decoded, and whether the cap ended it.
+    """
+    highest = len(users) - 1
+    present = started = left = users[highest]
+    capped = False
+    for load in range(highest, -1, -1):
+        if stop[0]:
+            return
+        wanted = users[load]
+        may_improve = left > 0 and wanted < present
+        if may_improve and not capped:
+            left -= withdraw(work, rule, wanted, present)
+            decoded, capped = receive(work, rule)
+            left -= decoded
+        if load == highest or (may_improve and capped):
+            start(work, rule, wanted, started, load > 0)
+            decoded, capped = receive(work, rule)
+            left = wanted - decoded
+            started = wanted
+        present = wanted
+        lost[load] = left
