@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import betainc, pdtr
 
-from irsa.model.channels import CollisionChannel, allowance
+from irsa.model.channels import Channel, CollisionChannel, allowance
 from irsa.model.distribution import DegreeDistribution
 from irsa.model.error_curve import ErrorCurve
 from irsa.model.fading import NONE, RAYLEIGH, Fading
@@ -24,10 +24,20 @@ if TYPE_CHECKING:
     from irsa.simulation.job import Job
 
 Integers = NDArray[np.int64]
-Stop = NDArray[np.bool_] | None
+Stop = NDArray[np.bool_] | None  # one flag, which another thread sets to end the task
 
 LONG = 50_000  # slots from which the general receiver's smaller footprint wins
-_KEPT = threading.local()
+# Rounding to a multiple of 2⁻⁴² moves this gain by a share of about 10⁻¹¹, well within the
+# allowance for ties. It moves a weaker gain by a greater share.
+WEAKEST_ROUNDED = 1e-2
+KNOT_DB = 0.002  # knots this far apart follow an error curve's factor to 3·10⁻⁸
+RARITY = 70  # fewer than e⁻⁷⁰ < 10⁻³⁰ of frames outgrow their workspace
+# Random arrivals are tabulated this many times √mean each way, and some more for a small mean.
+# What lies beyond is rarer than 2⁻⁵³, the least uniform number.
+ARRIVAL_SPREADS = 10
+ARRIVAL_MARGIN = 20
+
+_KEPT = threading.local()  # each thread's last workspace
 
 
 def __getattr__(name: str) -> Any:
@@ -37,73 +47,81 @@ def __getattr__(name: str) -> Any:
 
 
 def _kernels(name: str) -> Any:
+    """A module of `kernels`, imported late because it loads Numba."""
     return import_module(f"irsa.simulation.kernels.{name}")
+
+
+# The job as the kernels take it
 
 
 def receiver_for(job: Job) -> str:
     """The name of the fastest kernel that can do the job."""
     channel, settings = job.channel, job.settings
-    if isinstance(job.dist, Scheme) or (
-        settings.schedule == "parallel" and settings.max_iterations
-    ):
+    if isinstance(job.dist, Scheme):
+        return "general"
+    if settings.schedule == "parallel" and settings.max_iterations:  # it matters only under a cap
         return "general"
     if isinstance(channel, CollisionChannel):
         return "peeling" if channel.capacity == 1 else "rings"
-    options = channel.shadowing or channel.error_curve or channel.max_colliders
-    return "general" if options or settings.slots >= LONG or _too_fine(channel.fading) else "rings"
+    if channel.shadowing or channel.error_curve or channel.max_colliders:
+        return "general"
+    if settings.slots >= LONG or _too_fine(channel.fading):
+        return "general"
+    return "rings"
 
 
 def _too_fine(law: Fading) -> bool:
     """Whether rounding the gains to multiples of 2⁻⁴² could undo a tie."""
-    return law.is_discrete and bool(((law.gains > 0) & (law.gains < 1e-2)).any())
-
-
-def _law(levels: Any, values: Any) -> Any:
-    guide = np.searchsorted(levels, np.arange(len(levels)) / max(len(levels), 1), "right") - 1
-    return _kernels("draws").Law(np.array(levels, float), np.array(values, float), np.uint32(guide))
-
-
-@lru_cache(maxsize=16)
-def _gain_law(law: Fading) -> Any:
-    return _law([], []) if law == RAYLEIGH else _law(law.levels, law.gains)
-
-
-@lru_cache(maxsize=16)
-def _factor_law(curve: ErrorCurve, allowed: float) -> Any:
-    """1 + 1/b against a replica's luck. Knots 0.002 dB apart follow the curve to 3·10⁻⁸."""
-    sinr_db = np.union1d(np.arange(curve.sinr_db[0], curve.sinr_db[-1], 0.002), curve.sinr_db)[::-1]
-    errors, factors = curve.error(sinr_db), 1 + 10 ** (-sinr_db / 10) / allowed
-    return _law(np.r_[0, errors[0], errors, 1], np.r_[0, 0, factors, factors[-1]])
+    if not law.is_discrete:
+        return False
+    weak = (law.gains > 0) & (law.gains < WEAKEST_ROUNDED)
+    return bool(weak.any())
 
 
 def rule_for(job: Job, name: str) -> Any:
     """The channel and the receiver as the kernel of this name takes them."""
-    no_limit = _kernels("tools").NO_LIMIT
-    channel, cap = job.channel, job.settings.max_iterations or no_limit
-    fading = _gain_law(channel.fading)
+    cap = _or_no_limit(job.settings.max_iterations)
     if name == "peeling":
         return cap
     if name == "rings":
-        if isinstance(channel, CollisionChannel):  # unit gains: capacity ≥ 1 + rivals
-            return _kernels(name).Rule(fading, float(channel.capacity), 1.0, 1.0, 0.0, cap)
-        needed = channel.capture * allowance(channel)
-        return _kernels(name).Rule(fading, 1.0, needed, 1 / channel.snr, channel.residual, cap)
+        return _rings_rule(job.channel, cap)
+    return _general_rule(job, cap)
 
-    if isinstance(channel, CollisionChannel):  # any reach will do: only the count matters
-        factor, noise, colliders, curve = 2.0 * channel.capacity, 0.0, channel.capacity, None
+
+def _or_no_limit(limit: int | None) -> int:
+    return limit or _kernels("tools").NO_LIMIT
+
+
+def _rings_rule(channel: Channel, cap: int) -> Any:
+    rule = partial(_kernels("rings").Rule, fading=_gain_law(channel.fading), passes=cap)
+    if isinstance(channel, CollisionChannel):  # with gains of 1 it reads: capacity ≥ 1 + rivals
+        return rule(weight=float(channel.capacity), capture=1.0, noise=1.0, residual=0.0)
+    capture = channel.capture * allowance(channel)
+    return rule(weight=1.0, capture=capture, noise=1 / channel.snr, residual=channel.residual)
+
+
+def _general_rule(job: Job, cap: int) -> Any:
+    channel = job.channel
+    needed = _empty_law()
+    if isinstance(channel, CollisionChannel):
+        factor = 2.0 * channel.capacity  # any ample reach will do: only the count matters
+        noise = 0.0
+        colliders = channel.capacity
     else:
-        factor, noise = 1 + 1 / (channel.capture * allowance(channel)), 1 / channel.snr
-        colliders = channel.max_colliders or no_limit
-        curve = channel.error_curve and _factor_law(channel.error_curve, allowance(channel))
-    return _kernels(name).Rule(
-        fading=fading,
+        factor = 1 + 1 / (channel.capture * allowance(channel))
+        noise = 1 / channel.snr
+        colliders = _or_no_limit(channel.max_colliders)
+        if channel.error_curve:
+            needed = _factor_law(channel.error_curve, allowance(channel))
+    return _kernels("general").Rule(
+        fading=_gain_law(channel.fading),
         shadowing=_gain_law(channel.shadowing or NONE),
-        needed=curve or _law([], []),
+        needed=needed,
         factor=factor,
         noise=noise,
         residual=channel.residual,
         colliders=colliders,
-        segments=getattr(job.dist, "segments", 1),
+        segments=job.dist.segments if isinstance(job.dist, Scheme) else 1,
         iterations=cap,
         parallel=job.settings.schedule == "parallel",
         snapped=not channel.fading.is_discrete,
@@ -111,13 +129,91 @@ def rule_for(job: Job, name: str) -> Any:
     )
 
 
+def _law(levels: ArrayLike, values: ArrayLike) -> Any:
+    """The quantile function through these knots, with a guide table for finding them."""
+    knots = np.array(levels, float)
+    even_levels = np.arange(len(knots)) / max(len(knots), 1)
+    guide = np.searchsorted(knots, even_levels, "right") - 1
+    return _kernels("draws").Law(knots, np.array(values, float), guide.astype(np.uint32))
+
+
+@cache
+def _empty_law() -> Any:
+    """For a gain this means the exponential law, and for an error curve that there is none."""
+    return _law([], [])
+
+
+@lru_cache(maxsize=16)
+def _gain_law(law: Fading) -> Any:
+    if law == RAYLEIGH:
+        return _empty_law()
+    return _law(law.levels, law.gains)
+
+
+@lru_cache(maxsize=16)
+def _factor_law(curve: ErrorCurve, allowed: float) -> Any:
+    """1 + 1/b against a replica's luck, where b is the SINR whose error rate equals that luck."""
+    grid_db = np.arange(curve.sinr_db[0], curve.sinr_db[-1], KNOT_DB)
+    sinr_db = np.union1d(grid_db, curve.sinr_db)[::-1]  # falling, so that the errors rise
+    errors = curve.error(sinr_db)
+    factors = 1 + 10 ** (-sinr_db / 10) / allowed
+    # With luck below the least error no SINR will do. Above the greatest, the curve's first does.
+    levels = np.r_[0, errors[0], errors, 1]
+    values = np.r_[0, 0, factors, factors[-1]]
+    return _law(levels, values)
+
+
+# Room to work in
+
+
+def prepare(job: Job, name: str, users: int) -> tuple[Any, Any]:
+    """A workspace for a distribution's frames, and its degrees as the kernels take them."""
+    dist = job.dist
+    assert isinstance(dist, DegreeDistribution)
+    replicas = _most_replicas(dist, users)
+    work = _workspace(name, users, replicas, job.settings.slots, dist.max_degree)
+    return work, _degrees(dist)
+
+
+def _most_replicas(dist: DegreeDistribution, users: int) -> int:
+    """A number of replicas that a frame exceeds with a chance below e^−RARITY.
+
+    By Bernstein's inequality, a sum of variance V, whose terms are each within M of their mean,
+    exceeds its own mean by √(2·V·L) + 2·M·L/3 with a chance below e^−L.
+    """
+    mean, largest = dist.mean_degree, dist.max_degree
+    shares = dist.probabilities
+    variance = sum(share * (degree - mean) ** 2 for degree, share in shares.items())
+    for_spread = math.sqrt(2 * RARITY * users * variance)
+    for_range = math.ceil(2 * RARITY / 3) * largest
+    bound = math.ceil(users * mean + for_spread + for_range)
+    return min(bound, users * largest)
+
+
+def _degrees(dist: DegreeDistribution) -> Any:
+    draws = _kernels("draws")
+    shares = dist.probabilities
+    most_labels = draws.CHUNK * dist.max_degree + _kernels("tools").RUN
+    return draws.Degrees(
+        values=np.array(list(shares), np.uint32),
+        cdf=np.cumsum(list(shares.values())),
+        level=np.empty(draws.CHUNK),
+        drawn=np.empty(draws.CHUNK, np.uint32),
+        short=np.empty(most_labels, np.uint32),
+    )
+
+
 def _workspace(name: str, users: int, replicas: int, slots: int, largest: int) -> Any:
     """This thread's last workspace if it is large enough: fresh memory is slow to touch."""
-    kind, room = (name, slots), (users, replicas, largest)
-    if getattr(_KEPT, "kind", None) != kind or np.greater(room, _KEPT.room).any():
-        release()
-        _KEPT.work = _kernels(name).allocate(users, replicas, slots, largest)
-        _KEPT.kind, _KEPT.room = kind, room
+    kind = (name, slots)
+    room = (users, replicas, largest)
+    same_kind = getattr(_KEPT, "kind", None) == kind
+    if same_kind and np.less_equal(room, _KEPT.room).all():
+        return _KEPT.work
+    release()  # first, so that the two are never held at once
+    _KEPT.work = _kernels(name).allocate(users, replicas, slots, largest)
+    _KEPT.kind = kind
+    _KEPT.room = room
     return _KEPT.work
 
 
@@ -126,81 +222,91 @@ def release() -> None:
     vars(_KEPT).clear()
 
 
-def prepare(job: Job, name: str, users: int) -> tuple[Any, Any]:
-    """A workspace for a distribution's frames, and its degrees as the kernels take them."""
-    dist, draws = job.dist, _kernels("draws")
-    assert isinstance(dist, DegreeDistribution)
-    shares, mean, largest = dist.probabilities, dist.mean_degree, dist.max_degree
-    # By Bernstein's inequality, fewer than 1e-30 of frames outgrow this room.
-    variance = sum(share * (degree - mean) ** 2 for degree, share in shares.items())
-    replicas = math.ceil(users * mean + math.sqrt(140 * users * variance) + 47 * largest)
-    work = _workspace(name, users, min(replicas, users * largest), job.settings.slots, largest)
-    scratch = np.empty(draws.CHUNK), np.empty(draws.CHUNK, np.uint32)
-    short = np.empty(draws.CHUNK * largest + _kernels("tools").RUN, np.uint32)
-    degrees = draws.Degrees(
-        np.array(list(shares), np.uint32), np.cumsum(list(shares.values())), *scratch, short
-    )
-    return work, degrees
-
-
-def _drawing(job: Job, name: str, users: int) -> tuple[Any, Callable[..., None]]:
-    """A workspace, and the kernel that draws a distribution's frames into it and decodes them."""
-    work, degrees = prepare(job, name, users)
-    seed = np.uint64(job.settings.seed)
-    return work, partial(_kernels(name).run_frames, work, degrees, rule_for(job, name), seed)
+# Running frames
 
 
 def arrivals(job: Job, frames: range, users: list[int]) -> Integers:
     """The users in each frame at each load. One level per frame keeps the loads in order."""
-    arrived, population = (
-        np.tile(np.array(users, np.int64), (len(frames), 1)),
-        job.settings.population,
-    )
-    if population or job.settings.arrivals == "poisson":
+    settings = job.settings
+    arrived = np.tile(np.array(users, np.int64), (len(frames), 1))
+    if settings.population or settings.arrivals == "poisson":
         levels = np.empty(len(frames))
-        _kernels("draws").arrival_levels(np.uint64(job.settings.seed), frames.start, levels)
+        _kernels("draws").arrival_levels(np.uint64(settings.seed), frames.start, levels)
         for load, mean in enumerate(users):
-            spread = round(10 * math.sqrt(mean)) + 20
-            values = np.arange(max(mean - spread, 0), min(mean + spread, population or 2**62))
-            if population:
-                below = 1 - betainc(values + 1, population - values, mean / population)
-            else:
-                below = pdtr(values, mean)
-            arrived[:, load] = values[0] + np.searchsorted(below, levels)
+            arrived[:, load] = _arrival_quantiles(mean, settings.population, levels)
     return arrived
+
+
+def _arrival_quantiles(mean: int, population: int | None, levels: NDArray[np.float64]) -> Integers:
+    """Quantiles of the number of users: binomial in a population, and otherwise Poisson."""
+    spread = round(ARRIVAL_SPREADS * math.sqrt(mean)) + ARRIVAL_MARGIN
+    fewest = max(mean - spread, 0)
+    most = mean + spread
+    if population:
+        counts = np.arange(fewest, min(most, population))
+        cdf = 1 - betainc(counts + 1, population - counts, mean / population)
+    else:
+        counts = np.arange(fewest, most)
+        cdf = pdtr(counts, mean)
+    return fewest + np.searchsorted(cdf, levels)
+
+
+def _drawing(job: Job, name: str, sent: Integers) -> tuple[Any, Callable[..., None]]:
+    """A workspace, and the kernel that draws a distribution's frames into it and decodes them."""
+    work, degrees = prepare(job, name, int(sent.max(initial=0)))
+    rule = rule_for(job, name)
+    seed = np.uint64(job.settings.seed)
+    return work, partial(_kernels(name).run_frames, work, degrees, rule, seed)
 
 
 def each_frame(job: Job, frames: range, sent: Integers) -> Iterator[tuple[Any, int]]:
     """For one load: the general kernel's workspace after each frame, and the packets lost."""
-    if not isinstance(job.dist, Scheme):
-        work, run = _drawing(job, "general", int(sent.max(initial=0)))
-        for frame, users in zip(frames, sent, strict=True):
-            run(frame, np.array([[users]]), lost := np.zeros((1, 1), np.int64), np.zeros(1, bool))
-            yield work, lost.item()
-        return
-    run, rule = _kernels("general").run_placed, rule_for(job, "general")
-    slots, seed = job.settings.slots * job.dist.segments, np.uint64(job.settings.seed)
+    if isinstance(job.dist, Scheme):
+        return _each_placed_frame(job, frames, sent)
+    return _each_drawn_frame(job, frames, sent)
+
+
+def _each_drawn_frame(job: Job, frames: range, sent: Integers) -> Iterator[tuple[Any, int]]:
+    work, run_frames = _drawing(job, "general", sent)
+    lost = np.zeros((1, 1), np.int64)
+    never_stop = np.zeros(1, bool)
+    for frame, users in zip(frames, sent, strict=True):
+        run_frames(frame, np.array([[users]]), lost, never_stop)
+        yield work, lost.item()
+
+
+def _each_placed_frame(job: Job, frames: range, sent: Integers) -> Iterator[tuple[Any, int]]:
+    assert isinstance(job.dist, Scheme)
+    run_placed = _kernels("general").run_placed
+    rule = rule_for(job, "general")
+    slices = job.settings.slots * job.dist.segments
+    seed = np.uint64(job.settings.seed)
     work = None
     for frame, users in zip(frames, sent.tolist(), strict=True):
         user, slot, gain = job.place(frame, users)
-        if isinstance(job.channel, CollisionChannel):
-            gain = np.ones(len(user))
-        if work is None or len(user) > len(work.slot):
-            work = _workspace("general", int(sent.max()), len(user) * 9 // 8, slots, 1)
-        yield work, run(work, rule, seed, frame, users, user, slot, gain)
+        replicas = len(user)
+        if isinstance(job.channel, CollisionChannel):  # powers do not matter there
+            gain = np.ones(replicas)
+        if work is None or replicas > len(work.slot):
+            room = replicas + replicas // 8  # so that a slightly larger frame fits too
+            work = _workspace("general", int(sent.max()), room, slices, 1)
+        lost = run_placed(work, rule, seed, frame, users, user, slot, gain)
+        yield work, lost
 
 
 def losses(job: Job, frames: range, users: list[int], stop: Stop = None) -> tuple[Integers, ...]:
     """Packets sent and packets lost, by frame and load. `users` ascend."""
-    sent, stop = arrivals(job, frames, users), np.zeros(1, bool) if stop is None else stop
+    if stop is None:
+        stop = np.zeros(1, bool)
+    sent = arrivals(job, frames, users)
     lost = np.zeros_like(sent)
     if not isinstance(job.dist, Scheme):
-        _drawing(job, receiver_for(job), int(sent.max(initial=0)))[1](
-            frames.start, sent, lost, stop
-        )
+        _, run_frames = _drawing(job, receiver_for(job), sent)
+        run_frames(frames.start, sent, lost, stop)
         return sent, lost
-    for load in range(len(users)):
-        for index, (_, count) in enumerate(each_frame(job, frames, sent[:, load])):
+    for load in range(len(users)):  # a scheme places each load afresh, so there is no sweep
+        decoded_frames = _each_placed_frame(job, frames, sent[:, load])
+        for index, (_, count) in enumerate(decoded_frames):
             if stop[0]:
                 return sent, lost
             lost[index, load] = count
@@ -209,13 +315,18 @@ def losses(job: Job, frames: range, users: list[int], stop: Stop = None) -> tupl
 
 def count_losses(job: Job, frames: range, users: list[int], stop: Stop = None) -> list[Counts]:
     """The counts of each load over these frames."""
-    return Counts.per_load(*losses(job, frames, users, stop))
+    sent, lost = losses(job, frames, users, stop)
+    return Counts.per_load(sent, lost)
 
 
 def outcomes(job: Job, frames: range, users: list[int], stop: Stop = None) -> list[NDArray[Any]]:
     """For each packet at one load: its frame, its user, its degree and whether it was lost."""
-    sent, columns = arrivals(job, frames, users)[:, 0], []
-    for frame, count, (work, _) in zip(frames, sent, each_frame(job, frames, sent), strict=True):
+    live = _kernels("general").LIVE
+    sent = arrivals(job, frames, users)[:, 0]
+    decoded_frames = each_frame(job, frames, sent)
+    parts = []
+    for frame, count, (work, _) in zip(frames, sent, decoded_frames, strict=True):
         degree = np.diff(work.first[: count + 1]).astype(np.int64)
-        columns.append((np.full(count, frame), np.arange(count), degree, work.state[:count] == 0))
-    return [np.concatenate(column) for column in zip(*columns, strict=True)]
+        lost = work.state[:count] == live
+        parts.append((np.full(count, frame), np.arange(count), degree, lost))
+    return [np.concatenate(column) for column in zip(*parts, strict=True)]

@@ -1,16 +1,21 @@
 """Exact sums over frames, and the confidence interval that they give."""
 
 import math
-import operator
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaincinv, ndtr, stdtrit
 
+TAIL = 0.025  # the chance on each side of a 95% interval
+LEAST_TAIL = 1e-15  # 1 − tail must not round to 1, whose quantile is 1 whatever the frames
+
 
 class Counts(NamedTuple):
-    """What is kept of the frames at one load. Being integers, they add up in any order."""
+    """What is kept of the frames at one load. Being integers, they add up in any order.
+
+    `users` and `lost` are packets. They and the next three fields are sums over the frames.
+    """
 
     frames: int = 0
     users: int = 0
@@ -24,16 +29,29 @@ class Counts(NamedTuple):
     @classmethod
     def per_load(cls, users: NDArray[np.int64], lost: NDArray[np.int64]) -> list[Self]:
         """The counts of each column of `users[frame, load]` and `lost[frame, load]`."""
-        pairs = (users, users), (lost, lost), (lost, users)
-        products = [np.einsum("ij,ij->j", *pair) for pair in pairs]
-        sums = np.array([users.sum(0), lost.sum(0), *products, lost.max(0), lost.min(0)])
-        return [cls(len(lost), *column) for column in sums.T.tolist()]
+        fields = [
+            users.sum(axis=0),
+            lost.sum(axis=0),
+            _sum_of_products(users, users),
+            _sum_of_products(lost, lost),
+            _sum_of_products(lost, users),
+            lost.max(axis=0),
+            lost.min(axis=0),
+        ]
+        by_load = np.array(fields).T.tolist()  # as Python's integers, which cannot overflow
+        return [cls(len(lost), *values) for values in by_load]
 
     def plus(self, other: "Counts") -> "Counts":
         """The counts of both sets of frames."""
         if not self.frames:
             return other
-        return Counts(*map(operator.add, self, other))._replace(
+        return Counts(
+            frames=self.frames + other.frames,
+            users=self.users + other.users,
+            lost=self.lost + other.lost,
+            users_squared=self.users_squared + other.users_squared,
+            lost_squared=self.lost_squared + other.lost_squared,
+            lost_times_users=self.lost_times_users + other.lost_times_users,
             most_lost=max(self.most_lost, other.most_lost),
             least_lost=min(self.least_lost, other.least_lost),
         )
@@ -46,22 +64,22 @@ class Counts(NamedTuple):
     @property
     def may_hide_a_stall(self) -> bool:
         """Whether a frame could lose more than the interval allows for by itself."""
-        return self.users > 0 and self._extremes()[1] < self.users / self.frames
+        if self.users == 0:
+            return False
+        _, worst = self._extremes()
+        return worst < self._mean_users
 
-    def _extremes(self) -> tuple[float, float]:
-        """The fewest and the most packets that the next frame is imagined to lose."""
-        size, mean = self.users / self.frames, self.lost / self.frames
-        if self.most_lost == self.least_lost:  # no spread seen, so it could be anything
-            return 0.0, size
-        # It could stray twice as far as any so far.
-        return max(2 * self.least_lost - mean, 0), min(2 * self.most_lost - mean, size)
+    @property
+    def _mean_users(self) -> float:
+        return self.users / self.frames
 
     def interval(self, stall: float = 0.0) -> tuple[float, float]:
         """The 95% interval of the PLR, with the frame as the sampling unit.
 
         Each limit adds one imagined frame on its own side, and takes a quantile of the beta
         distribution with the resulting mean and variance. With one user in a frame that is the
-        Clopper–Pearson interval. docs/simulation.md gives the measured coverage.
+        Clopper–Pearson interval. Notebook 5 writes out the formula, under "The frame is the
+        sampling unit", and docs/simulation.md gives the measured coverage.
 
         The upper limit's frame loses at least the share `stall` of its packets.
         """
@@ -69,28 +87,60 @@ class Counts(NamedTuple):
             return 0.0, 1.0
         best, worst = self._extremes()
         worst = max(worst, stall * self.users / self.frames)
-        # Student's t allows for an unknown spread. Alike or all-or-nothing frames have none.
-        known = self.most_lost == self.least_lost or self.lost_squared == self.lost_times_users
-        tail = 0.025 if known else float(ndtr(stdtrit(self.frames - 1, 0.025)))
-        low = self._limit(best, tail) if self.lost else 0.0
-        high = self._limit(worst, 1 - max(tail, 1e-15)) if self.lost < self.users else 1.0
+        tail = self._tail()
+        low, high = 0.0, 1.0
+        if self.lost > 0:
+            low = self._limit(best, tail)
+        if self.lost < self.users:
+            high = self._limit(worst, 1 - max(tail, LEAST_TAIL))
         return min(low, self.plr), max(high, self.plr)
 
+    def _extremes(self) -> tuple[float, float]:
+        """The fewest and the most packets that the next frame is imagined to lose."""
+        if self.most_lost == self.least_lost:  # no spread seen, so it could be anything
+            return 0.0, self._mean_users
+        # It could stray twice as far from the mean as any so far.
+        mean_lost = self.lost / self.frames
+        best = max(2 * self.least_lost - mean_lost, 0)
+        worst = min(2 * self.most_lost - mean_lost, self._mean_users)
+        return best, worst
+
+    def _tail(self) -> float:
+        """The chance to leave on each side, with Student's allowance for an estimated spread."""
+        alike = self.most_lost == self.least_lost
+        all_or_nothing = self.lost_squared == self.lost_times_users
+        if alike or all_or_nothing:  # no spread is estimated
+            return TAIL
+        student = stdtrit(self.frames - 1, TAIL)
+        return float(ndtr(student))
+
     def _limit(self, imagined: float, level: float) -> float:
-        size = self.users / self.frames
-        mean = (self.lost + imagined) / (self.users + size)
-        # Σ (lost − mean·users)², first about the observed PLR, where integers keep it exact.
-        shift = self.plr - mean
-        cross = self.lost_times_users * self.users - self.lost * self.users_squared
-        about_plr = self.lost_squared * self.users**2 - self.lost * (
-            cross + self.lost_times_users * self.users
-        )
-        squares = about_plr / self.users**2 + 2 * shift * cross / self.users
-        squares += shift**2 * self.users_squared + (imagined - mean * size) ** 2
+        """The PLR's quantile at `level`, with one more frame that loses `imagined` packets."""
+        size = self._mean_users
+        centre = (self.lost + imagined) / (self.users + size)
+        squares = self._squares_about(centre, imagined)
         variance = squares / size**2 / ((self.frames + 1) * (self.frames + 2))
-        weight = mean * (1 - mean) / variance - 1 if variance > 0 else 0.0
-        limit = betaincinv(mean * weight, (1 - mean) * weight, level) if weight > 0 else math.nan
-        return float(level > 0.5) if math.isnan(limit) else float(limit)
+        return _beta_quantile(centre, variance, level)
+
+    def _squares_about(self, centre: float, imagined: float) -> float:
+        """Σ (lost − centre·users)² over the frames, the imagined one included.
+
+        With the residual r = lost − PLR·users and shift = PLR − centre, the real frames give
+        Σ r² + 2·shift·Σ r·users + shift²·Σ users². The sums with r are small differences of large
+        numbers, so they are taken in integers, with r scaled by all the packets sent.
+        """
+        sent, lost = self.users, self.lost
+        scaled_squares = (
+            sent**2 * self.lost_squared
+            - 2 * sent * lost * self.lost_times_users
+            + lost**2 * self.users_squared
+        )
+        scaled_cross = sent * self.lost_times_users - lost * self.users_squared
+        shift = self.plr - centre
+        of_residuals = scaled_squares / sent**2 + 2 * shift * scaled_cross / sent
+        of_shift = shift**2 * self.users_squared
+        of_imagined = (imagined - centre * self._mean_users) ** 2
+        return of_residuals + (of_shift + of_imagined)
 
     def is_within(self, precision: float | None, interval: tuple[float, float]) -> bool:
         """Whether an interval's half-width is at most this share of the PLR."""
@@ -101,3 +151,20 @@ class Counts(NamedTuple):
 
 
 ByUsers = dict[int, Counts]  # a curve's loads, by their ascending numbers of users
+
+
+def _sum_of_products(left: NDArray[np.int64], right: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Σ left·right over the frames, for each load."""
+    return np.einsum("ij,ij->j", left, right)
+
+
+def _beta_quantile(mean: float, variance: float, level: float) -> float:
+    """A quantile of the beta law with this mean and variance. With no such law, the safe 0 or 1."""
+    safe = 1.0 if level > 0.5 else 0.0
+    if variance <= 0:
+        return safe
+    weight = mean * (1 - mean) / variance - 1  # α + β
+    if weight <= 0:
+        return safe
+    quantile = float(betaincinv(mean * weight, (1 - mean) * weight, level))
+    return safe if math.isnan(quantile) else quantile

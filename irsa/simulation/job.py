@@ -12,6 +12,11 @@ from irsa.model.scheme import Access, Placement, Scheme, check_access, check_siz
 from irsa.model.scheme_checks import warn_of_mistakes
 from irsa.model.settings import Settings
 
+# Rough costs, in units of one replica that a kernel draws and decodes.
+PLACING_COST = 5000  # a call of a scheme's `place`, which runs in Python
+PLACED_COST = 10  # each of that call's users and slots
+LOAD_COST = 10  # each load of a sweep
+
 
 @dataclass(frozen=True)
 class Job:
@@ -38,24 +43,31 @@ class Job:
                 f"loads has shape {values.shape}; give a flat list of 1 to {checks.MAX_LOADS} loads"
             )
         users = [self.settings.users(load) for load in values.tolist()]
-        check_size(self.dist, max(users), self.settings.slots)
-        warn_of_mistakes(self.dist, self.channel, max(users), self.settings.slots)
+        most = max(users)
+        check_size(self.dist, most, self.settings.slots)
+        warn_of_mistakes(self.dist, self.channel, most, self.settings.slots)
         return users
 
     def cost(self, users: list[int]) -> float:
         """The work of one frame at these ascending loads, roughly, in replicas."""
-        if isinstance(self.dist, Scheme):  # each load is placed afresh, in Python
-            return sum(5000 + 10 * (each + self.settings.slots) for each in users)
-        return users[-1] * self.dist.mean_degree + self.settings.slots + 10 * len(users)
+        slots = self.settings.slots
+        if isinstance(self.dist, Scheme):  # each load is placed afresh
+            return sum(PLACING_COST + PLACED_COST * (each + slots) for each in users)
+        replicas = users[-1] * self.dist.mean_degree
+        return replicas + slots + LOAD_COST * len(users)
 
     def describe(self) -> dict[str, Any]:
         """The job as plain values for a file. Only a scheme has `segments`."""
-        scheme = {"segments": self.dist.segments} if isinstance(self.dist, Scheme) else {}
-        system = describe(self.channel) | parameters.plain_values(self.settings)
-        return {"distribution": str(self.dist)} | system | scheme
+        values: dict[str, Any] = {"distribution": str(self.dist)}
+        values |= describe(self.channel)
+        values |= parameters.plain_values(self.settings)
+        if isinstance(self.dist, Scheme):
+            values["segments"] = self.dist.segments
+        return values
 
     def place(self, frame: int, users: int) -> Placement:
         """A scheme's replicas in one frame."""
         assert isinstance(self.dist, Scheme)
-        rng = np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=[frame]))
+        seed = np.random.SeedSequence(self.settings.seed, spawn_key=[frame])
+        rng = np.random.default_rng(seed)
         return placement(self.dist, rng, users, self.settings.slots)

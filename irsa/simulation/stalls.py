@@ -36,15 +36,16 @@ class Lookout:
     """The intervals of one job. Each depends on the seed and on its own load alone."""
 
     job: Job
-    _lost: dict[tuple[int, int], float] = field(default_factory=dict)  # by scout and its users
+    # The share of its packets that a scout lost, by the scout and its number of users.
+    _lost: dict[tuple[int, int], float] = field(default_factory=dict)
     _has_warned: bool = False
 
     def intervals(self, counts: ByUsers) -> dict[int, tuple[float, float]]:
         """The 95% interval for the counts at each number of users."""
         suspects = {m: load for m, load in counts.items() if load.may_hide_a_stall}
         try:
-            suspects = {m: counts[m] for m in self._stalls(suspects, FAR)}
-            stalls = self._stalls(suspects, NEAR)
+            near_waterfall = {m: counts[m] for m in self._stalls(suspects, FAR)}
+            stalls = self._stalls(near_waterfall, NEAR)
         finally:
             batch.release()
         return {m: load.interval(stalls.get(m, 0.0)) for m, load in counts.items()}
@@ -52,29 +53,38 @@ class Lookout:
     def _stalls(self, counts: ByUsers, patrol: Patrol) -> dict[int, float]:
         """Where enough scouts stall, the greatest share of its packets that one of them lost."""
         stalled: dict[int, list[float]] = {m: [] for m in counts}
+        crowds = {m: self._crowd(m, patrol.steps) for m in counts}  # of the loads still undecided
+        sizes = {}
         for scout in range(patrol.scouts):
-            undecided = [m for m in counts if len(stalled[m]) < patrol.enough]
-            crowds = {m: self._crowd(m, patrol.steps) for m in undecided}
             self._send(scout, set(crowds.values()))
-            for m, crowd in crowds.items():
-                if self._lost[scout, crowd] > counts[m].plr + STALL:
-                    stalled[m].append(self._lost[scout, crowd])
-        return {m: max(shares) for m, shares in stalled.items() if len(shares) == patrol.enough}
+            for m, crowd in list(crowds.items()):
+                share = self._lost[scout, crowd]
+                if share > counts[m].plr + STALL:
+                    stalled[m].append(share)
+                if len(stalled[m]) == patrol.enough:
+                    sizes[m] = max(stalled[m])
+                    del crowds[m]
+        return sizes
 
     def _crowd(self, users: int, steps: float) -> int:
+        """A scout's users: `steps` times √m more than the load's m, within any population."""
         settings = self.job.settings
         if settings.population or settings.arrivals == "poisson":
             steps *= RANDOM_ARRIVALS
         crowd = users + math.ceil(steps * math.sqrt(users))
-        return min(crowd, settings.population or crowd)
+        if settings.population:
+            return min(crowd, settings.population)
+        return crowd
 
     def _send(self, scout: int, crowds: set[int]) -> None:
         """Note the share that a scout loses at each number of users."""
         new = sorted(crowd for crowd in crowds if (scout, crowd) not in self._lost)
+        if not new:
+            return
         if isinstance(self.job.dist, Scheme):
             shares = [self._share_of_scheme(scout, crowd) for crowd in new]
         else:
-            shares = self._shares(scout, new) if new else []
+            shares = self._shares(scout, new)
         for crowd, share in zip(new, shares, strict=True):
             self._lost[scout, crowd] = share
 
