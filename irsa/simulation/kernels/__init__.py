@@ -6,12 +6,13 @@
     general    the receiver for every option and scheme
     sweep      takes any of the three through the loads of one frame
     named      frames that `rare_plr` puts together, decoded by `general`
+    stream     the receiver behind `receive`, which decodes as the slots arrive
     tools      how all this is compiled, and small shared operations
     machine    three of the processor's own operations
 
 Where more than one receiver can do a job, they give the same counts.
 
-Three habits serve speed. Indices are unsigned, which spares Numba its test for negative ones.
+Three habits serve speed. Unsigned indices spare Numba its test for negative ones.
 A truth value is added or multiplied where a branch would be hard for the processor to guess.
 And arrays are filled and copied by plain loops, as Numba's slice assignment is slow.
 """
