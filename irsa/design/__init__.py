@@ -1,1 +1,7 @@
-"""Finding the best distribution, for endless frames and for real ones."""
+"""Finding the best degree distribution, for endless frames and for real ones.
+
+- `problem`: the degrees, the mean degree and the loss target that a design must respect.
+- `endless`: `optimize`, by the linear `program` or by differential evolution (`evolve`).
+- `frames`: `optimize_frame`, by climbing a `formula` or by a `search` that simulates.
+- `thousandths`: the rounding that keeps a frame's design from depending on the processor.
+"""

@@ -1,6 +1,10 @@
-"""The best distribution for a finite frame, by the predicted loss. No frame is drawn."""
+"""The best distribution for a finite frame, by the predicted loss. No frame is drawn.
+
+Notebook 10 derives the prediction, and notebook 8 scores the designs that climbing it gives.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
@@ -10,120 +14,196 @@ from irsa.analysis.prediction import predict
 from irsa.analysis.ripple import Frames
 from irsa.analysis.stuck import slots_of
 from irsa.design.problem import Problem
+from irsa.design.thousandths import THOUSAND, in_thousandths, thousandths
 from irsa.model.checks import Floats
 from irsa.model.distribution import DegreeDistribution
 from irsa.model.progress import tick
 from irsa.model.settings import Settings
 
-STARTS, MOVES = 2, 80
+# Scoring a row
+HEAVY_LOSS = 0.7  # the peak throughput is sought up to the load bound of this loss rate
+MAX_CROWD = 1500  # replicas in a slot, which limits the cost of the channel's table
+ARRIVAL_NODES = 7  # of the Gauss–Hermite average over a random number of users
+LEAST_PLR = 1e-300  # keeps ratios and logarithms of losses finite
+ZOOMS = 3  # grids of loads, each around the best point of the last
+FIRST_GRID = 24
+LATER_GRID = 16
+NEARBY = np.array([0.99, 1, 1.002, 1.01, 1.03])  # times the load, which a move raises only a little
+
+# Climbing
+STARTS = 2  # rivals to climb from
+ALL_DEGREES = 20  # so many are all on offer; a step costs a prediction for each pair of degrees
+SPACED_DEGREES = 24  # on offer otherwise, in geometric steps
+MAX_MOVES = 80
+FIRST_STEP = 64  # thousandths: a power of 2, as it is halved down to 1
 SLIGHT = 2e-4  # a relative fall in the loss that is not worth a move
+MEMORY = 5  # earlier points that give a direction to go on in
+STRIDES = (0.5, 1, 2)  # times the way that we came from such a point
+
+
+class Score(NamedTuple):
+    """How good a design is, and at which load.
+
+    The merit is the load at the target or the peak throughput. If the target is missed at every
+    load it is −(the least loss), so that the nearest miss ranks first.
+    """
+
+    merit: float
+    load: float
 
 
 class Formula:
     """Scores and improves distributions, given as rows of shares of the `degrees`."""
 
     def __init__(self, problem: Problem, settings: Settings, goal: str, degrees: Floats) -> None:
-        self.problem, self.settings, self.goal, self.degrees = problem, settings, goal, degrees
-        bound = threshold_bound(problem.channel, problem.max_degree, problem.target_plr)
-        # No load above the bound meets the target, but the peak may lie further out.
-        reach = max(bound, threshold_bound(problem.channel, problem.max_degree, 0.7))
-        self.top = min(max(reach, 2 / settings.slots), settings.top_load)
-        self.table = slots_of(problem.channel, min(2 * self.top * degrees[-1], 1500))
+        self.target = problem.target_plr
+        self.settings = settings
+        self.goal = goal
+        self.degrees = degrees
+
+        # No load above the first bound meets the target, but the peak may lie further out.
+        at_target = threshold_bound(problem.channel, problem.max_degree, problem.target_plr)
+        at_heavy_loss = threshold_bound(problem.channel, problem.max_degree, HEAVY_LOSS)
+        two_users = 2 / settings.slots
+        self.top_load = min(max(at_target, at_heavy_loss, two_users), settings.top_load)
+        crowd = 2 * self.top_load * degrees[-1]  # twice the most, as room for random arrivals
+        self.table = slots_of(problem.channel, min(crowd, MAX_CROWD))
 
     def shares(self, dist: DegreeDistribution) -> Floats:
         """A distribution as a row."""
-        return np.array([dist.probabilities.get(int(degree), 0.0) for degree in self.degrees])
+        probabilities = dist.probabilities
+        return np.array([probabilities.get(int(degree), 0.0) for degree in self.degrees])
 
-    def plr(self, shares: Floats, loads: Floats) -> Floats:
-        """The predicted loss of each row at its load, averaged over any random arrivals."""
+    def plr(self, rows: Floats, loads: Floats) -> Floats:
+        """The predicted loss of each row at its load: E[packets lost] / E[users]."""
         tick()
-        mean, spread = np.maximum(loads * self.settings.slots, 1)[:, None], 0.0
-        if self.settings.population or self.settings.arrivals == "poisson":
-            spread = np.sqrt(mean * np.maximum(1 - mean / (self.settings.population or np.inf), 0))
-        nodes, weights = hermegauss(7 if np.any(spread) else 1)
-        users, rows = np.maximum(mean + spread * nodes, 1), shares.repeat(len(nodes), axis=0)
-        frames = Frames(self.degrees, rows, users.ravel(), self.settings.slots, self.table)
+        users, weights = self._arrivals(loads)
+        repeated = rows.repeat(len(weights), axis=0)
+        frames = Frames(self.degrees, repeated, users.ravel(), self.settings.slots, self.table)
         lost = predict(frames).plr.reshape(users.shape) * users
-        return np.maximum(lost @ weights / (users @ weights), 1e-300)
+        return np.maximum(lost @ weights / (users @ weights), LEAST_PLR)
 
-    def score(self, shares: Floats) -> tuple[float, float]:
-        """The merit of a row, and its load. If it misses the target, the merit is −(least loss)."""
-        loads = np.geomspace(1 / self.settings.slots, self.top, 24)
-        for _ in range(3):
-            plr = self.plr(np.tile(shares, (len(loads), 1)), loads)
+    def _arrivals(self, loads: Floats) -> tuple[Floats, Floats]:
+        """For each load a row of numbers of users to average over, and the columns' weights.
+
+        A binomial or Poisson number is taken as Gaussian, with the same mean and variance.
+        """
+        mean = np.maximum(loads * self.settings.slots, 1)[:, None]
+        if self.settings.population:
+            variance = mean * np.maximum(1 - mean / self.settings.population, 0)
+        elif self.settings.arrivals == "poisson":
+            variance = mean
+        else:
+            variance = np.zeros_like(mean)
+        nodes, weights = hermegauss(ARRIVAL_NODES if variance.any() else 1)
+        users = np.maximum(mean + np.sqrt(variance) * nodes, 1)
+        return users, weights
+
+    def _curve(self, shares: Floats, loads: Floats) -> Floats:
+        """The predicted loss of one row at several loads."""
+        return self.plr(np.tile(shares, (len(loads), 1)), loads)
+
+    def score(self, shares: Floats) -> Score:
+        """The score of a row, on grids that zoom in on its peak or its crossing of the target."""
+        loads = np.geomspace(1 / self.settings.slots, self.top_load, FIRST_GRID)
+        for _ in range(ZOOMS):
+            plr = self._curve(shares, loads)
             if self.goal == "throughput":
-                at = int(np.argmax(loads * (1 - plr)))
-                merit, low = loads[at] * (1 - plr[at]), max(at - 1, 0)
-            elif plr[0] > self.problem.target_plr:
-                return -plr[0], loads[0]
+                throughput = loads * (1 - plr)
+                best = int(throughput.argmax())
+                score = Score(throughput[best], loads[best])
+                left = max(best - 1, 0)
             else:
-                low = at = int(np.argmax(np.r_[plr, 1] > self.problem.target_plr)) - 1
-                merit = loads[at]
-            best, loads = loads[at], np.linspace(loads[low], loads[min(at + 1, len(loads) - 1)], 16)
-        return merit, best
+                misses = np.flatnonzero(plr > self.target)
+                first_miss = misses[0] if len(misses) else len(loads)
+                if first_miss == 0:
+                    return Score(-plr[0], loads[0])
+                best = first_miss - 1
+                score = Score(loads[best], loads[best])
+                left = best
+            right = min(best + 1, len(loads) - 1)
+            loads = np.linspace(loads[left], loads[right], LATER_GRID)
+        return score
 
     def improve(self, shares: Floats) -> Floats:
-        """Climb from this row, by moving users from one degree to another.
+        """Climb from this row by a pattern search, which moves users from one degree to another.
 
         A move must lower the loss at the load reached so far, which then rises. So the climb cannot
-        fall off the cliff where the floor passes the target. It moves in whole thousandths: the
-        optimum is flat, and rounding errors would steer finer steps differently on each machine.
+        fall off the cliff where the floor passes the target.
         """
-        trail, step, units = [np.round(shares * 1000)], 64, np.eye(len(shares))
-        load = self.score(shares)[1]
-        for _ in range(MOVES):
-            here = trail[-1]
-            used = np.flatnonzero(here)
-            moves = [min(step, here[old]) * (units - units[old]) for old in used]
-            # Going on as before, in part or twice over, follows a narrow valley.
-            moves += [np.outer([0.5, 1, 2], here - past) for past in trail[-6:-1]]
-            rows = np.unique(_whole(np.vstack([here, here + np.vstack(moves)])), axis=0)
-            plr = self.plr(rows / 1000, np.full(len(rows), load))
-            gain = 1 - plr.min() / plr[(rows == here).all(axis=1)][0]
+        trail = [np.round(shares * THOUSAND)]  # the rows visited, in whole thousandths
+        load = self.score(shares).load
+        step = FIRST_STEP
+        for _ in range(MAX_MOVES):
+            rows = _neighbours(trail, step)
+            plr = self.plr(rows / THOUSAND, np.full(len(rows), load))
+            is_here = (rows == trail[-1]).all(axis=1)
+            gain = 1 - plr.min() / plr[is_here][0]
             if gain > SLIGHT:
                 trail.append(rows[plr.argmin()])
-                load = self.follow(trail[-1] / 1000, load)
-            if gain < SLIGHT * step**0.5:
+                load = self.follow(trail[-1] / THOUSAND, load)
+            if gain < SLIGHT * step**0.5:  # a longer step must gain more to be kept
                 if step == 1:
                     break
                 step //= 2
-        return trail[-1] / 1000
+        return trail[-1] / THOUSAND
 
     def follow(self, shares: Floats, load: float) -> float:
-        """The load of a row that is a little better than one with this `load`."""
-        loads = load * np.array([0.99, 1, 1.002, 1.01, 1.03])
-        plr = self.plr(np.tile(shares, (len(loads), 1)), loads)
-        if loads[-1] < self.top and self.goal == "throughput":
-            if 0 < (best := np.argmax(loads * (1 - plr))) < len(loads) - 1:
-                return float(loads[best])
-        elif loads[-1] < self.top and plr[0] < self.problem.target_plr < plr[-1]:
-            return float(np.interp(np.log(self.problem.target_plr), np.log(plr), loads))
-        return self.score(shares)[1]
+        """The load of a row that is a little better than one with this `load`.
+
+        It mostly lies nearby, where one short grid finds it. If not, the row is scored afresh.
+        """
+        loads = load * NEARBY
+        plr = self._curve(shares, loads)
+        if loads[-1] < self.top_load:
+            if self.goal == "throughput":
+                peak = np.argmax(loads * (1 - plr))
+                if 0 < peak < len(loads) - 1:
+                    return float(loads[peak])
+            elif plr[0] < self.target < plr[-1]:
+                return float(np.interp(np.log(self.target), np.log(plr), loads))
+        return self.score(shares).load
+
+
+def _neighbours(trail: list[Floats], step: int) -> Floats:
+    """The last row of the `trail`, and each row that is one move from it, in whole thousandths."""
+    here = trail[-1]
+    unit = np.eye(len(here))
+    moves = []
+    # Exploratory moves: `step` thousandths go from a degree in use to any other.
+    for source in np.flatnonzero(here):
+        amount = min(step, here[source])
+        moves.append(amount * (unit - unit[source]))
+    # Pattern moves: going on as before follows a narrow valley.
+    for past in trail[:-1][-MEMORY:]:
+        moves.append(np.outer(STRIDES, here - past))
+    rows = np.vstack([here, here + np.vstack(moves)])
+    return np.unique(thousandths(rows), axis=0)
+
+
+def _offered(problem: Problem, rivals: Sequence[DegreeDistribution]) -> Floats:
+    """The degrees of the climb: all of a short range, or else a selection and the rivals' own."""
+    if len(problem.degrees) <= ALL_DEGREES:
+        return problem.degrees
+    spaced = np.geomspace(problem.min_degree, problem.max_degree, SPACED_DEGREES).round()
+    used = [degree for dist in rivals for degree in dist.probabilities]
+    return np.union1d(spaced, used)
 
 
 def ranked(
     problem: Problem, settings: Settings, goal: str, rivals: Sequence[DegreeDistribution]
 ) -> list[tuple[float, DegreeDistribution]]:
     """The rivals and what grows from the best of them, with their merits, best first."""
-    spaced = np.geomspace(problem.min_degree, problem.max_degree, 24).round()
-    used = [degree for dist in rivals for degree in dist.probabilities]
-    degrees = problem.degrees if len(problem.degrees) <= 20 else np.union1d(spaced, used)
+    degrees = _offered(problem, rivals)
     formula = Formula(problem, settings, goal, degrees)
-    scored = [(*formula.score(formula.shares(dist)), dist) for dist in rivals]
-    scored.sort(key=lambda entry: -entry[0])
-    for merit, _, dist in scored[:STARTS]:
+
+    def scored(dist: DegreeDistribution) -> tuple[float, DegreeDistribution]:
+        return formula.score(formula.shares(dist)).merit, dist
+
+    ranking = sorted(map(scored, rivals), key=lambda entry: -entry[0])
+    for merit, dist in ranking[:STARTS]:
         if merit > 0 and len(degrees) > 1:
-            better = in_thousandths(degrees, formula.improve(_whole(formula.shares(dist)) / 1000))
-            scored.append((*formula.score(formula.shares(better)), better))
-    return [(merit, dist) for merit, _, dist in sorted(scored, key=lambda entry: -entry[0])]
-
-
-def in_thousandths(degrees: Floats, weights: Floats) -> DegreeDistribution:
-    """Weights as a distribution in whole thousandths, which rounding errors seldom move."""
-    return DegreeDistribution(dict(zip(degrees, _whole(weights) / 1000, strict=True)))
-
-
-def _whole(weights: Floats) -> Floats:
-    """Each row as whole numbers that sum to 1000. The offset keeps halves off the edge."""
-    edges = np.cumsum(np.maximum(weights, 1e-12), axis=-1)
-    return np.diff(np.floor(edges / edges[..., -1:] * 1000 + 0.500001), prepend=0, axis=-1)
+            start = thousandths(formula.shares(dist)) / THOUSAND
+            better = in_thousandths(degrees, formula.improve(start))
+            ranking.append(scored(better))
+    return sorted(ranking, key=lambda entry: -entry[0])

@@ -1,9 +1,11 @@
 """`optimize_frame`: the best distribution for frames of a given length."""
 
+from __future__ import annotations
+
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -20,8 +22,14 @@ from irsa.model.settings import Settings
 from irsa.simulation.workers import check_workers, cores
 
 GOALS = ("load", "throughput")
-USUAL_CAP = 20  # sequential passes, which short frames seldom use up
 METHODS = ("search", "formula")
+USUAL_CAP = 20  # sequential passes, which short frames seldom use up
+SEARCH_SLOTS = 2 * 10**8  # simulated in a whole search, unless `frames` says otherwise
+PEAK_PLR = 0.03  # the linear program needs a target, and this stands in for the loss at the peak
+# A short frame is better off with fewer replicas than an endless one, and has a higher floor.
+# Notebook 8 tunes the linear program by the same two knobs.
+LIGHTER = 0.94  # times the mean degree
+STRICTER = 0.1  # times the target
 
 
 def optimize_frame(
@@ -42,33 +50,55 @@ def optimize_frame(
     schedule: str = "sequential",
     population: int | None = None,
 ) -> DegreeDistribution:
-    """A good distribution for frames of n `slots`.
+    """A good degree distribution Λ for frames of n slots.
 
-    Both methods start from the obvious rivals (regular degrees, and the linear program's optima)
-    and keep the best of those unless they beat it. The result is not provably best: score it with
-    `simulate`, whose frames at any ordinary seed are fresh ones.
+    It seeks the highest load G with PLR(G) ≤ target, or the highest peak of the throughput
+    G·(1 − PLR(G)). Both methods start from the obvious rivals (regular degrees, and the optima of
+    `optimize`) and keep the best of those unless they beat it. Notebook 8 compares the methods.
 
     Args:
-        channel: the channel.
+        channel: any channel; for the formula, one with neither shadowing nor a residual.
         slots: the frame length n.
         goal: "load" for the highest load at `target_plr`; "throughput" for the highest peak.
-        target_plr: the loss rate of the goal "load".
+        target_plr: the packet loss rate of the goal "load".
         max_degree: the largest degree allowed; never more than `slots` are used.
         seed: fixes the search, whatever the workers.
-        max_iterations: as in `simulate`. The formula knows no cap.
-        arrivals: as in `simulate`.
-        frames: the frames of the whole search; None for 2·10⁸ / slots. A warning says if they are
-            too few for the target.
+        max_iterations: the receiver's cap, as in `simulate`. The formula knows no cap.
+        arrivals: "fixed" or "poisson", as in `simulate`.
+        frames: the frames of the whole search; None for 2·10⁸ / slots.
         workers: the search's threads; None for every core.
-        progress: as in `simulate`.
+        progress: whether to show progress; None does so in terminals and live notebooks.
         method: "search" simulates the candidates. "formula" climbs `finite_length_plr`, in a few
-            seconds whatever the target, on the channels that it covers.
+            seconds whatever the target.
         min_degree: the smallest degree allowed.
-        schedule: as in `simulate`.
-        population: as in `simulate`.
+        schedule: "sequential" or "parallel", as in `simulate`.
+        population: the number of terminals, as in `simulate`.
+
+    Returns:
+        The distribution. It is not provably best: score it with `simulate`, whose frames at any
+        ordinary seed are not those of the search.
 
     Raises:
-        ValueError: also where no candidate meets the target at any load.
+        ValueError: if no candidate meets the target at any load, or if the formula is asked for a
+            channel that it does not cover.
+
+    Warns:
+        UserWarning: if `frames` are too few to resolve the target, in which case the result is the
+            best of the rivals; if the formula is given arguments that it cannot use; or if its
+            prediction is doubtful at the load that it reaches.
+
+    See also:
+        `optimize` for endless frames, and `finite_length_plr` for the prediction.
+
+    Example:
+        A short frame shuns the users of degree 2, who easily block one another:
+
+        >>> import irsa
+        >>> channel = irsa.CollisionChannel()
+        >>> short = irsa.optimize_frame(channel, 100, max_degree=3, method="formula")
+        >>> endless = irsa.optimize(channel, max_degree=3)
+        >>> short.probabilities.get(2, 0) < endless.probabilities[2]
+        True
     """
     settings = Settings(
         slots, max_iterations, arrivals, seed, schedule=schedule, population=population
@@ -76,35 +106,45 @@ def optimize_frame(
     problem = Problem(channel, None, max_degree, target_plr, min_degree)
     checks.count("slots", slots, problem.min_degree, checks.MAX_SLOTS)
     problem = replace(problem, max_degree=min(problem.max_degree, settings.slots))
-    goal, method = checks.choice("goal", goal, GOALS), checks.choice("method", method, METHODS)
-    effort = 2 * 10**8 // settings.slots if frames is None else frames
-    effort, threads = (
-        checks.count("frames", effort, 1, checks.MAX_FRAMES),
-        check_workers(workers, cores()),
-    )
+    goal = checks.choice("goal", goal, GOALS)
+    method = checks.choice("method", method, METHODS)
+    effort = SEARCH_SLOTS // settings.slots if frames is None else frames
+    effort = checks.count("frames", effort, 1, checks.MAX_FRAMES)
+    threads = check_workers(workers, cores())
+
     if method == "formula":
         check_predictable(channel)
         _name_unused(settings, frames=frames, workers=workers, seed=seed or None)
+        return _by_formula(problem, settings, goal, progress)
 
     predictable = not (channel.shadowing or channel.residual)
     with waiting("Designing", progress):
         rivals = _rivals(problem, goal)
         if predictable:
-            merits, rivals = map(list, zip(*ranked(problem, settings, goal, rivals), strict=True))
-    if method == "formula":
-        if merits[0] <= 0 and goal == "load":
-            raise unreachable(problem, settings, -merits[0])
-        if goal == "load":  # the prediction warns if it is doubtful at the design's load
-            finite_length_plr(rivals[0], channel, merits[0], settings.slots)
-        return rivals[0]
+            rivals = [dist for _, dist in ranked(problem, settings, goal, rivals)]
     with (
         ThreadPoolExecutor(threads) as pool,
         progress_bar(progress, total=effort, unit=" frames") as bar,
     ):
         try:
-            return Search(problem, settings, goal, pool, bar).run(rivals, effort, predictable)
+            search = Search(problem, settings, goal, pool, bar)
+            return search.run(rivals, effort, ordered=predictable)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _by_formula(
+    problem: Problem, settings: Settings, goal: str, progress: bool | None
+) -> DegreeDistribution:
+    with waiting("Designing", progress):
+        rivals = _rivals(problem, goal)
+        merit, best = ranked(problem, settings, goal, rivals)[0]
+    if goal == "load":
+        if merit <= 0:
+            raise unreachable(problem, settings, least=-merit)
+        # Called for its warning, should the prediction be doubtful at the design's load.
+        finite_length_plr(best, problem.channel, merit, settings.slots)
+    return best
 
 
 def _name_unused(settings: Settings, **given: int | None) -> None:
@@ -120,18 +160,25 @@ def _name_unused(settings: Settings, **given: int | None) -> None:
 
 def _rivals(problem: Problem, goal: str) -> list[DegreeDistribution]:
     """Regular degrees, and the linear program's optima where it applies."""
-    degrees = np.union1d(
-        problem.degrees[:5], np.geomspace(problem.min_degree, problem.max_degree, 4).round()
+    lowest = problem.degrees[:5]
+    spaced = np.geomspace(problem.min_degree, problem.max_degree, 4).round()
+    regular = [DegreeDistribution({degree: 1}) for degree in np.union1d(lowest, spaced)]
+    target = problem.target_plr if goal == "load" else PEAK_PLR
+    return list(dict.fromkeys(regular + _optima(problem, target)))
+
+
+def _optima(problem: Problem, target: float) -> list[DegreeDistribution]:
+    """The optimum for endless frames, a lighter one and a stricter one, as far as they exist."""
+    optimum = partial(
+        optimize, problem.channel, max_degree=problem.max_degree, min_degree=problem.min_degree
     )
-    rivals = [DegreeDistribution({degree: 1}) for degree in degrees]
-    target = problem.target_plr if goal == "load" else 0.03
-    # A short frame has a higher floor than an endless one, and is better off with fewer replicas.
+    found = []
     with suppress(checks.NoAnalysisError, checks.UnreachableTargetError):
-        limits: Any = {"max_degree": problem.max_degree, "min_degree": problem.min_degree}
-        rivals.append(optimize(problem.channel, target_plr=target, **limits))
-        lighter = max(0.94 * rivals[-1].mean_degree, problem.min_degree)
-        for mean, share in (lighter, 1.0), (None, 0.1):
-            with suppress(checks.UnreachableTargetError):
-                stricter = max(share * target, checks.TARGETS[0])
-                rivals.append(optimize(problem.channel, mean, target_plr=stricter, **limits))
-    return list(dict.fromkeys(rivals))
+        plain = optimum(target_plr=target)
+        found.append(plain)
+        with suppress(checks.UnreachableTargetError):
+            lighter = max(LIGHTER * plain.mean_degree, problem.min_degree)
+            found.append(optimum(mean_degree=lighter, target_plr=target))
+        stricter = max(STRICTER * target, min(checks.TARGETS))
+        found.append(optimum(target_plr=stricter))
+    return found

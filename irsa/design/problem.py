@@ -12,6 +12,9 @@ from irsa.model.distribution import DegreeDistribution
 from irsa.model.parameters import declare
 
 HOPELESS = 0.999  # slots that fail this often no longer constrain a design
+TINY = 1e-300  # added to a divisor that may be 0
+EMPTY = 1e-200  # a ratio this small is TINY's doing: its numerator is really 0
+SPECK = 1e-9  # a smaller probability is a solver's rounding noise
 
 
 @dataclass(frozen=True)
@@ -47,29 +50,40 @@ class Problem:
 
     @property
     def steadiest(self) -> DegreeDistribution:
-        """The allowed distribution with the lowest Λ(p) at every p, so the lowest error floor."""
-        whole, part = divmod(self.mean_degree or self.max_degree, 1)
-        return DegreeDistribution({whole: 1 - part} | ({whole + 1: part} if part else {}))
+        """The allowed distribution with the lowest Λ(p) at every p, so the lowest error floor.
+
+        As pᵈ falls and is convex in d, that is the largest degree, or else the two beside d̄.
+        """
+        below, fraction = divmod(self.mean_degree or self.max_degree, 1)
+        if fraction == 0:
+            return DegreeDistribution({below: 1.0})
+        return DegreeDistribution({below: 1 - fraction, below + 1: fraction})
 
     def constrain(self, weights: Floats) -> Floats:
         """Rows of weights as probabilities with exactly the mean degree; zeros if hopeless."""
         weights = np.maximum(weights, 0.0)
         if self.mean_degree is not None:
-            # The degrees above and below the mean must balance: shrink the heavier side.
-            offset = self.degrees - self.mean_degree
-            above = (weights @ np.maximum(offset, 0))[..., None] + 1e-300
-            below = (weights @ np.maximum(-offset, 0))[..., None] + 1e-300
-            shrunk = np.minimum(above, below) / np.where(offset > 0, above, below)
-            weights = weights * np.where(offset == 0, 1.0, shrunk * (shrunk > 1e-200))
-        return weights / (weights.sum(axis=-1, keepdims=True) + 1e-300)
+            weights = _balanced(weights, self.degrees - self.mean_degree)
+        return weights / (weights.sum(axis=-1, keepdims=True) + TINY)
 
     def distribution(self, weights: Floats) -> DegreeDistribution:
         """One row of weights as a distribution, without its specks of rounding noise."""
         shares = self.constrain(weights)
-        shares = self.constrain(np.where(shares > 1e-9, shares, 0.0))
+        shares = self.constrain(np.where(shares > SPECK, shares, 0.0))
         if not shares.any():
             return self.steadiest
         return DegreeDistribution(dict(zip(self.degrees, shares, strict=True)))
+
+
+def _balanced(weights: Floats, offsets: Floats) -> Floats:
+    """Rows with Σ weight·offset = 0, like a seesaw: the heavier side shrinks to match the other."""
+    above = weights @ np.maximum(offsets, 0) + TINY
+    below = weights @ np.maximum(-offsets, 0) + TINY
+    lighter_side = np.minimum(above, below)[..., None]
+    own_side = np.where(offsets > 0, above[..., None], below[..., None])
+    scale = lighter_side / own_side
+    scale = np.where(scale > EMPTY, scale, 0.0)
+    return weights * np.where(offsets == 0, 1.0, scale)
 
 
 def check_mean_degree(mean_degree: Any, max_degree: int, min_degree: int = 2) -> float:

@@ -1,5 +1,16 @@
-"""The best distribution for a finite frame, by simulation."""
+"""The best distribution for a finite frame, by simulation.
 
+The search is a race in three parts, which share a budget of frames:
+
+1. The heat scores the rivals over a wide range of loads.
+2. The rounds evolve the favourite, at loads close to where its merit is read.
+3. The final scores the result against the best rivals, on fresh frames: a winner has had luck.
+
+Those who are compared meet the same frames, so that luck largely cancels. Notebook 8 explains these
+common random numbers, and builds a small search on them.
+"""
+
+import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -7,8 +18,9 @@ from typing import Any
 
 import numpy as np
 
-from irsa.design.formula import in_thousandths
+from irsa.design.formula import Score
 from irsa.design.problem import Problem
+from irsa.design.thousandths import in_thousandths
 from irsa.model import checks
 from irsa.model.checks import Floats
 from irsa.model.distribution import DegreeDistribution
@@ -18,19 +30,41 @@ from irsa.simulation.job import Job
 from irsa.simulation.readings import crossing
 from irsa.simulation.runner import simulate
 
+# Shares of the frames
+HEAT_SHARE = 0.1
+ROUNDS_SHARE = 0.65
+FINAL_SHARE = 0.25
+
+# The heat
+OVERLOAD_PLR = 0.6  # a load with this loss is taken to be well past the peak throughput
+OVERLOAD_FRAMES = 10  # so heavy a loss shows in a few frames
+# Times the overload. The low loads serve strict targets.
+HEAT_LOADS = np.r_[np.geomspace(0.01, 0.3, 15), np.linspace(0.3, 1, 70)]
+
+# The rounds
 ROUNDS = 10
-CANDIDATES = 24
-ELITE = 6
+CANDIDATES = 24  # in a round
+ELITE = 6  # the best of them, who set the next round's centre and spread
 GROWTH = 1.3  # of the frames from round to round, as the candidates draw closer
-FINALISTS = 4
-SHARES = 0.1, 0.65, 0.25  # of the frames: the heat of the rivals, the rounds, the final
-WINDOW = 1 + np.array([-0.6, -0.3, -0.15, -0.08, -0.04, -0.02, -0.01, 0, 0.01, 0.02, 0.04, 0.1])
 ENOUGH = 10  # packets that a run must expect to lose at the target, to tell where that is
+SPACED_DEGREES = 7  # on offer beside the favourite's own, in geometric steps
+FIRST_SPREAD = 0.2  # of a share, times √(share · 2 / degree): a high degree costs more replicas
+UNUSED_SHARE = 0.03  # added to each share in that formula, so that a new degree can enter
+# The next covariance mixes these. They sum to less than 1, so the scatter tends to narrow.
+OLD_COVARIANCE = 0.55
+ELITE_COVARIANCE = 0.35
+LEAST_TOTAL = 1e-3  # of a candidate's weights, should all be negative
+# Times the load at which the merit was last read. Most candidates do worse, so it reaches far down.
+WINDOW = 1 + np.array([-0.6, -0.3, -0.15, -0.08, -0.04, -0.02, -0.01, 0, 0.01, 0.02, 0.04, 0.1])
+
+# The final
+FINALISTS = 4
+FINAL_LOADS = np.linspace(0.8, 1.2, 41)  # times the load of the heat's winner
 
 
 @dataclass
 class Search:
-    """An evolution strategy. The candidates of a round meet the same frames."""
+    """One race. Its curves are simulated in the `pool`, and their frames counted on the `bar`."""
 
     problem: Problem
     settings: Settings
@@ -45,65 +79,129 @@ class Search:
         self, rivals: Sequence[DegreeDistribution], frames: int, ordered: bool
     ) -> DegreeDistribution:
         """The winner. If the rivals are `ordered` by a prediction, only evidence upsets that."""
-        heat, rounds, final = (frames * share for share in SHARES)
-        loads = self._overload(rivals) * np.r_[np.geomspace(0.01, 0.3, 15), np.linspace(0.3, 1, 70)]
-        merit, where = self._scores(self._curves(rivals, loads, heat))
-        order = np.argsort(-merit, kind="stable")
-        entrants = [rivals[index] for index in [*[0] * ordered, *order]]
-        around = where[order[0]]
+        round_frames = frames * ROUNDS_SHARE
+        final_frames = frames * FINAL_SHARE
+
+        heat_loads = self._overload(rivals) * HEAT_LOADS
+        heat = self._curves(rivals, heat_loads, frames * HEAT_SHARE)
+        merits, loads = self._scores(heat)
+        order = np.argsort(-merits, kind="stable")
+        around = loads[order[0]]
+        entrants = [rivals[index] for index in order]
+        if ordered:
+            entrants.insert(0, rivals[0])
+
+        # The frames that one candidate needs, to see the target at that load.
         needed = ENOUGH / (self.problem.target_plr * around * self.settings.slots)
-        blind = self.goal == "load" and rounds / ROUNDS / CANDIDATES < needed and merit.max() > 0
-        if blind:
+        too_few = round_frames / ROUNDS / CANDIDATES < needed
+        if self.goal == "load" and too_few and merits.max() > 0:
             checks.warn(
                 f"frames={frames} cannot resolve target_plr={self.problem.target_plr:g}, so the "
-                f"result is the best of the starting designs; give about "
-                f"frames={needed * ROUNDS * CANDIDATES / SHARES[1]:.0e}, or use method='formula'"
+                f"result is the best of the starting designs; give about frames="
+                f"{needed * ROUNDS * CANDIDATES / ROUNDS_SHARE:.0e}, or use method='formula'"
             )
             if ordered:
                 return rivals[0]
-            final += rounds
+            final_frames += round_frames
         else:
-            entrants.insert(ordered, self._evolve(entrants[0], around, rounds))
+            evolved = self._evolve(entrants[0], around, round_frames)
+            place = 1 if ordered else 0  # the prediction's favourite stays first
+            entrants.insert(place, evolved)
 
         finalists = list(dict.fromkeys(entrants))[:FINALISTS]
-        curves = self._curves(
-            finalists, np.r_[around * np.linspace(0.8, 1.2, 41), loads[::4]], final
-        )
-        merit = self._scores(curves)[0]
-        if merit.max() <= 0 and self.goal == "load":
-            raise unreachable(self.problem, self.settings, -merit.max())
-        best = curves[int(merit.argmax())]
-        reading = (
-            best.peak() if self.goal == "throughput" else best.load_at(self.problem.target_plr)
-        )
-        return finalists[0 if ordered and merit[0] >= reading.low > 0 else int(merit.argmax())]
+        # A few of the heat's loads serve a finalist whose merit lies elsewhere.
+        final_loads = np.r_[around * FINAL_LOADS, heat_loads[::4]]
+        final = self._curves(finalists, final_loads, final_frames)
+        return finalists[self._winner(final, ordered)]
+
+    def _winner(self, curves: Sequence[Curve], ordered: bool) -> int:
+        """The index of the best curve; if `ordered`, 0 unless it is below the best's interval."""
+        merits, _ = self._scores(curves)
+        best = int(merits.argmax())
+        if self.goal == "throughput":
+            reading = curves[best].peak()
+        elif merits[best] > 0:
+            reading = curves[best].load_at(self.problem.target_plr)
+        else:
+            raise unreachable(self.problem, self.settings, least=-merits[best])
+        if ordered and merits[0] >= reading.low > 0:
+            return 0
+        return best
 
     def _evolve(
         self, start: DegreeDistribution, around: float, frames: float
     ) -> DegreeDistribution:
-        spaced = np.geomspace(self.problem.min_degree, self.problem.max_degree, 7).round()
+        """An evolution strategy that adapts its covariance, by a rank-μ update as in CMA-ES.
+
+        Candidates are Gaussian about the `centre`, with the covariance `spread @ spread.T`. Both
+        then move towards the elite. The loads stay `around` that at which the elite score.
+        """
+        limits = self.problem.min_degree, self.problem.max_degree
+        spaced = np.geomspace(*limits, SPACED_DEGREES).round()
         degrees = np.union1d(spaced, list(start.probabilities))
         centre = np.array([start.probabilities.get(degree, 0.0) for degree in degrees])
-        spread = np.diag(0.2 * np.sqrt(2 * (centre + 0.03) / degrees))
-        ranks = np.log((ELITE + 0.5) / np.arange(1, ELITE + 1))
-        ranks /= ranks.sum()
-        shares = GROWTH ** np.arange(ROUNDS)
-        for each in frames * shares / shares.sum():
-            steps = self.rng.standard_normal((CANDIDATES // 2, len(degrees))) @ spread.T
-            # Weights below 0 count as 0, so that a degree can drop out for good.
-            weights = centre + np.r_[steps, -steps]
-            weights /= np.maximum(weights, 1e-3 / len(degrees)).sum(axis=1, keepdims=True)
-            loads = np.r_[around * WINDOW, around + 1 / self.settings.slots]
-            dists = [in_thousandths(degrees, row) for row in weights]
-            merit, where = self._scores(self._curves(dists, loads, each))
+        spread = np.diag(FIRST_SPREAD * np.sqrt(2 * (centre + UNUSED_SHARE) / degrees))
+        votes = np.log((ELITE + 0.5) / np.arange(1, ELITE + 1))  # CMA-ES's weights, by rank
+        votes /= votes.sum()
 
-            elite = np.argsort(-merit, kind="stable")[:ELITE]
-            moves = weights[elite] - centre
-            centre = centre + ranks @ moves
-            spread = np.linalg.cholesky(0.55 * spread @ spread.T + 0.35 * moves.T * ranks @ moves)
-            if merit.max() > 0:
-                around = float(np.median(where[elite][merit[elite] > 0]))
+        effort = GROWTH ** np.arange(ROUNDS)
+        for round_frames in frames * effort / effort.sum():
+            candidates = self._scatter(centre, spread)
+            dists = [in_thousandths(degrees, row) for row in candidates]
+            one_more_user = around + 1 / self.settings.slots  # a tiny frame's window may hold none
+            window = np.r_[around * WINDOW, one_more_user]
+            merits, loads = self._scores(self._curves(dists, window, round_frames))
+
+            elite = np.argsort(-merits, kind="stable")[:ELITE]
+            moves = candidates[elite] - centre
+            centre = centre + votes @ moves
+            kept = OLD_COVARIANCE * spread @ spread.T
+            learnt = ELITE_COVARIANCE * moves.T * votes @ moves
+            spread = np.linalg.cholesky(kept + learnt)
+
+            successful = elite[merits[elite] > 0]
+            if len(successful):
+                around = float(np.median(loads[successful]))
         return in_thousandths(degrees, centre)
+
+    def _scatter(self, centre: Floats, spread: Floats) -> Floats:
+        """A round's candidates as rows of weights, in pairs mirrored about the centre.
+
+        Weights below 0 count as 0 but are kept, so that a degree can drop out for good.
+        """
+        noise = self.rng.standard_normal((CANDIDATES // 2, len(centre)))
+        steps = noise @ spread.T
+        weights = centre + np.r_[steps, -steps]
+        counted = np.maximum(weights, LEAST_TOTAL / len(centre))
+        return weights / counted.sum(axis=1, keepdims=True)
+
+    def _overload(self, rivals: Sequence[DegreeDistribution]) -> float:
+        """A load well past every rival's peak throughput."""
+        load = 0.5
+        for dist in rivals:
+            while load < self.settings.top_load:
+                curve = self._curve(dist, self.settings, load, OVERLOAD_FRAMES)
+                if curve.plr[0] >= OVERLOAD_PLR:
+                    break
+                load *= 1.25
+        return load
+
+    def _curves(
+        self, dists: Sequence[DegreeDistribution], loads: Floats, frames: float
+    ) -> list[Curve]:
+        """These distributions on common fresh frames, so many in all."""
+        seed = int(self.rng.integers(2**63))  # NumPy's default integers end there
+        settings = replace(self.settings, seed=seed)
+        frames_each = frames / len(dists)
+
+        def curve_of(dist: DegreeDistribution) -> Curve:
+            return self._curve(dist, settings, loads, math.ceil(frames_each))
+
+        curves = []
+        for curve in self.pool.map(curve_of, dists):
+            curves.append(curve)
+            self.bar.update(int(frames_each))
+        return curves
 
     def _curve(
         self, dist: DegreeDistribution, settings: Settings, loads: Any, frames: int
@@ -112,46 +210,27 @@ class Search:
         arguments = Job(dist, self.problem.channel, settings).arguments
         return simulate(loads=loads, frames=frames, workers=1, progress=False, **arguments)
 
-    def _curves(
-        self, dists: Sequence[DegreeDistribution], loads: Floats, frames: float
-    ) -> list[Curve]:
-        """These distributions on common fresh frames, so many in all."""
-        settings = replace(self.settings, seed=int(self.rng.integers(2**63)))
-        each, curves = int(np.ceil(frames / len(dists))), []
-        for curve in self.pool.map(lambda dist: self._curve(dist, settings, loads, each), dists):
-            curves.append(curve)
-            self.bar.update(int(frames / len(dists)))
-        return curves
-
-    def _overload(self, rivals: Sequence[DegreeDistribution]) -> float:
-        """A load well past every rival's peak throughput."""
-        load = 0.5
-        for dist in rivals:
-            while (
-                load < self.settings.top_load
-                and self._curve(dist, self.settings, load, 10).plr < 0.6
-            ):
-                load *= 1.25
-        return load
-
-    def _scores(self, curves: Sequence[Curve]) -> Floats:
+    def _scores(self, curves: Sequence[Curve]) -> tuple[Floats, Floats]:
         """The merit of each curve, and the load at which it has it."""
-        scores = []
-        for curve in curves:
-            if self.goal == "throughput":
-                scores.append((curve.throughput.max(), curve.load[curve.throughput.argmax()]))
-                continue
-            # A few users in a few frames may lose nothing by luck, so the first miss counts.
-            order = np.argsort(curve.load)
-            loads, plr = curve.load[order], np.maximum.accumulate(curve.plr[order])
-            load = min(crossing(loads, plr, self.problem.target_plr), loads[-1])
-            # Among candidates that miss the target everywhere, the nearest miss is the best.
-            scores.append((load, load) if load else (-plr[0], loads[0]))
-        return np.array(scores).T
+        merits, loads = np.array([self._score(curve) for curve in curves]).T
+        return merits, loads
+
+    def _score(self, curve: Curve) -> Score:
+        if self.goal == "throughput":
+            peak = curve.throughput.argmax()
+            return Score(curve.throughput[peak], curve.load[peak])
+        order = np.argsort(curve.load)
+        loads = curve.load[order]
+        # A few users in a few frames may lose nothing by luck, so the first miss counts.
+        plr = np.maximum.accumulate(curve.plr[order])
+        load = min(crossing(loads, plr, self.problem.target_plr), loads[-1])
+        if load == 0:  # it misses the target everywhere
+            return Score(-plr[0], loads[0])
+        return Score(load, load)
 
 
 def unreachable(problem: Problem, settings: Settings, least: float) -> ValueError:
-    """The error for a target that nothing meets."""
+    """The error for a target that nothing meets, where `least` is the lowest loss rate found."""
     return checks.UnreachableTargetError(
         f"no load meets target_plr={problem.target_plr} in {settings.slots} slots: the best "
         f"candidate loses {least:.3g} of its packets; raise the target, the SNR or the degrees"
