@@ -94,3 +94,11 @@ def test_a_notebook_run_alone_writes_over_no_users_file_and_nothing_undeclared(t
     with pytest.raises(ValueError, match="not declared"):
         Folder(tmp_path, Declaration.of(writes=["b.csv"])).write("a.csv", pd.DataFrame())
     assert (tmp_path / "data" / "mine.csv").read_text() == "precious"
+
+
+def test_a_table_that_comes_out_empty_is_a_difference(tmp_path):
+    for name in "ab":
+        Folder(tmp_path / name).write("t.csv", pd.DataFrame({"plr": [0.5]}))
+    (tmp_path / "b" / "data" / "t.csv").write_text("")
+    (found,) = differences(tmp_path / "a", tmp_path / "b")
+    assert "committed 'plr', recomputed ''" in found

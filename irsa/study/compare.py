@@ -14,12 +14,14 @@ import numpy as np
 from irsa.study.ledger import result_names
 
 UNCOMPARED = {"data/versions.json", "data/README.md"}
-RELATIVE = 1e-5
-ABSOLUTE = 1e-12
+RELATIVE = 1e-5  # tables keep seven digits, and the last ones depend on the processor
+ABSOLUTE = 1e-12  # for numbers that are 0 but for rounding
 COEFFICIENT = 1e-4  # of a polynomial: an optimum is flat, so rounding moves these the most
 POINTS = 0.01  # of a coordinate in a PDF
 SHADE = 0.25  # of full scale: more than shifted anti-aliasing changes a pixel
 _NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)")
+# An object of a PDF that has a stream: its number, its head, and the compressed bytes.
+_PDF_STREAM = re.compile(rb"(?s)\n(\d+) 0 obj\n((?:(?!endobj).)*?)stream\n(.*?)\nendstream")
 
 
 def differences(committed: Path, fresh: Path, made: Collection[str] | None = None) -> list[str]:
@@ -27,13 +29,18 @@ def differences(committed: Path, fresh: Path, made: Collection[str] | None = Non
 
     Of the `fresh` folder, only what was `made` there counts.
     """
+    names = {*result_names(committed), *(made or result_names(fresh))}
     found = []
-    for name in sorted({*result_names(committed), *(made or result_names(fresh))} - UNCOMPARED):
+    for name in sorted(names - UNCOMPARED):
         old, new = committed / name, fresh / name
-        if not old.exists() or not new.exists():
-            found.append(f"{name}: {'no longer made' if old.exists() else 'not committed'}")
-        elif first := difference(old, new):
-            found.append(f"{name}: {first}")
+        if not old.exists():
+            found.append(f"{name}: not committed")
+        elif not new.exists():
+            found.append(f"{name}: no longer made")
+        else:
+            first = difference(old, new)
+            if first:
+                found.append(f"{name}: {first}")
     return found
 
 
@@ -50,25 +57,37 @@ def difference(old: Path, new: Path) -> str | None:
 
 def _agree(old: str, new: str, absolute: float = ABSOLUTE) -> bool:
     """Equal words, equal whole numbers, and other numbers equal up to rounding."""
-    ours, theirs = _NUMBER.split(old), _NUMBER.split(new)
-    return ours[::2] == theirs[::2] and all(
-        a == b
-        if a.isdigit() and b.isdigit()
-        else math.isclose(float(a), float(b), rel_tol=RELATIVE, abs_tol=absolute)
-        for a, b in zip(ours[1::2], theirs[1::2], strict=True)
-    )
+    ours, theirs = _NUMBER.split(old), _NUMBER.split(new)  # words and numbers in turn
+    if ours[::2] != theirs[::2]:
+        return False
+    numbers = zip(ours[1::2], theirs[1::2], strict=True)
+    return all(_same_number(a, b, absolute) for a, b in numbers)
+
+
+def _same_number(old: str, new: str, absolute: float) -> bool:
+    if old.isdigit() and new.isdigit():  # counts are exact
+        return old == new
+    return math.isclose(float(old), float(new), rel_tol=RELATIVE, abs_tol=absolute)
+
+
+def _rows(path: Path) -> list[list[str]]:
+    return list(csv.reader(io.StringIO(path.read_text("utf-8"))))
 
 
 def _cells(old: Path, new: Path) -> Iterator[str]:
-    ours, theirs = (list(csv.reader(io.StringIO(path.read_text("utf-8")))) for path in (old, new))
-    for line, rows in enumerate(zip_longest(ours, theirs, fillvalue=[""]), 1):
-        for column, a, b in zip_longest(theirs[0], *rows, fillvalue=""):
-            if not _agree(a, b, COEFFICIENT if "x^" in a else ABSOLUTE):
+    ours, theirs = _rows(old), _rows(new)
+    header = theirs[0] if theirs else []
+    pairs = zip_longest(ours, theirs, fillvalue=[""])
+    for line, (our_row, their_row) in enumerate(pairs, 1):
+        for column, a, b in zip_longest(header, our_row, their_row, fillvalue=""):
+            tolerance = COEFFICIENT if "x^" in a else ABSOLUTE
+            if not _agree(a, b, tolerance):
                 yield f"line {line}, column {column}: committed {a!r}, recomputed {b!r}"
 
 
 def _lines(old: Path, new: Path) -> Iterator[str]:
-    ours, theirs = (path.read_text("utf-8").splitlines() for path in (old, new))
+    ours = old.read_text("utf-8").splitlines()
+    theirs = new.read_text("utf-8").splitlines()
     for line, (a, b) in enumerate(zip_longest(ours, theirs, fillvalue=""), 1):
         if not _agree(a, b):
             yield f"line {line}: committed {a!r}, recomputed {b!r}"
@@ -77,11 +96,18 @@ def _lines(old: Path, new: Path) -> Iterator[str]:
 def _pixels(old: Path, new: Path) -> Iterator[str]:
     from matplotlib.image import imread  # slow to load
 
-    ours, theirs = imread(old)[..., :3], imread(new)[..., :3]
+    ours = imread(old)[..., :3]  # without transparency
+    theirs = imread(new)[..., :3]
     if ours.shape != theirs.shape:
-        yield f"committed {ours.shape[1::-1]} pixels, recomputed {theirs.shape[1::-1]}"
-    elif len(moved := np.argwhere(np.abs(ours - theirs).max(axis=2) > SHADE)):
-        yield f"{len(moved)} pixels differ, the first at x={moved[0, 1]}, y={moved[0, 0]}"
+        our_size = ours.shape[1], ours.shape[0]
+        their_size = theirs.shape[1], theirs.shape[0]
+        yield f"committed {our_size} pixels, recomputed {their_size}"
+        return
+    change = np.abs(ours - theirs).max(axis=2)
+    moved = np.argwhere(change > SHADE)
+    if len(moved):
+        y, x = moved[0]
+        yield f"{len(moved)} pixels differ, the first at x={x}, y={y}"
 
 
 def _drawing(old: Path, new: Path) -> Iterator[str]:
@@ -95,9 +121,9 @@ def _commands(path: Path) -> list[str]:
     content = path.read_bytes()
     if not content.rstrip().endswith(b"%%EOF"):
         raise ValueError("it does not end as a PDF does")
-    pages, words = re.findall(rb"/Contents (\d+) 0 R", content), []
-    objects = rb"(?s)\n(\d+) 0 obj\n((?:(?!endobj).)*?)stream\n(.*?)\nendstream"
-    for number, head, packed in re.findall(objects, content):
+    pages = re.findall(rb"/Contents (\d+) 0 R", content)
+    words = []
+    for number, head, packed in _PDF_STREAM.findall(content):
         if b"/Subtype /Image" in head:
             words.append(f"image-{zlib.crc32(zlib.decompress(packed)):x}")
         elif number in pages or b"/Subtype /Form" in head:
