@@ -17,6 +17,7 @@ from irsa.model import checks, files
 from irsa.study.notebook import Notebook, NotebookError
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
+RUN_METADATA = ("papermill", "execution")  # of a cell: its timings and status
 
 
 class ThisPython(AsyncKernelManager):
@@ -25,14 +26,16 @@ class ThisPython(AsyncKernelManager):
     started: ClassVar[list["ThisPython"]] = []
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(**options | {"kernel_spec_manager": KernelSpecManager(kernel_dirs=[])})
+        options["kernel_spec_manager"] = KernelSpecManager(kernel_dirs=[])
+        super().__init__(**options)
         self.started.append(self)
 
 
 def kill_kernels() -> None:
     """End the kernels that this process started, so that their runs fail at once."""
     for manager in ThisPython.started:
-        if process := getattr(manager.provisioner, "process", None):
+        process = getattr(manager.provisioner, "process", None)
+        if process:
             process.kill()
 
 
@@ -46,10 +49,13 @@ def execute(
     for name in parameters:  # papermill would only warn, and run the defaults
         checks.choice(f"parameter of {notebook.name}", name, notebook.parameters)
     copy.parent.mkdir(parents=True, exist_ok=True)
+    # papermill takes the path as a template.
+    template = str(copy.resolve()).replace("{", "{{").replace("}", "}}")
+    bar = {"leave": False, "desc": notebook.path.stem} if sys.stderr.isatty() else False
     try:
         result = papermill.execute_notebook(
             nbformat.reads(notebook.content.decode(), as_version=4),
-            str(copy.resolve()).replace("{", "{{").replace("}", "}}"),  # it is used as a template
+            template,
             dict(parameters),
             kernel_name="python3",
             kernel_manager_class=ThisPython,
@@ -58,7 +64,7 @@ def execute(
             resources={"metadata": {"path": str(copy.parent)}},  # cwd= would move every thread
             execution_timeout=timeout,
             request_save_on_cell_execute=False,
-            progress_bar=sys.stderr.isatty() and {"leave": False, "desc": notebook.path.stem},
+            progress_bar=bar,
         )
     except papermill.PapermillExecutionError as error:
         reason = " ".join(f"{error.ename}: {error.evalue}".split()).rstrip(":")
@@ -84,9 +90,14 @@ def _finding_helpers(notebook: Notebook) -> str:
 
 
 def _warnings(notebook: Any) -> list[str]:
-    outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
-    said = "".join(output.text for output in outputs if output.get("name") == "stderr")
-    return list(dict.fromkeys(re.findall(r"(?m): UserWarning: (.*)$", said)))
+    """The messages of the user warnings that its cells printed, each once."""
+    said = ""
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            if output.get("name") == "stderr":
+                said += output.text
+    messages = re.findall(r"(?m): UserWarning: (.*)$", said)
+    return list(dict.fromkeys(messages))
 
 
 def _for_readers(notebook: Any, note: str) -> Any:
@@ -96,8 +107,8 @@ def _for_readers(notebook: Any, note: str) -> Any:
         "language_info": {"name": "python", "pygments_lexer": "ipython3"},
     }
     for cell in notebook.cells:
-        kept = {key: value for key, value in cell.metadata.items() if value}
-        cell.metadata = {key: kept[key] for key in kept if key not in ("papermill", "execution")}
+        entries = cell.metadata.items()
+        cell.metadata = {key: value for key, value in entries if value and key not in RUN_METADATA}
         if note and "paper-only" in cell.metadata.get("tags", []):
             cell.source = f"> *{note}*\n\n{cell.source}"
         for output in cell.get("outputs", []):

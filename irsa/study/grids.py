@@ -17,6 +17,19 @@ from irsa.simulation.runner import simulate
 from irsa.study.cluster import executor_at
 from irsa.study.scenario import Scenario
 
+# Loads are multiples of a round step: the one of these that gives nearest to so many points.
+STEPS = [0.01 * 2.0**power for power in range(-3, 12)]
+POINTS = 200
+STRIDE = 5  # outside the waterfall, only one point in so many is kept
+# A pilot run has so many frames, and as many more as fit in so many slots.
+PILOT_FRAMES = 20
+PILOT_SLOTS = 200_000
+# Shares of the peak throughput.
+PAST_PEAK = 0.9  # at this, a simulated curve has clearly turned
+WELL_PAST_PEAK = 0.8  # an asymptotic curve is followed further, as finite frames fall more gently
+FALLEN = 0.3  # the waterfall ends here
+WATERFALL = 350  # over √n, the steps kept on each side of the peak: the waterfall narrows so
+
 
 def highest_load(dists: Iterable[DegreeDistribution], channel: Channel) -> float:
     """A load comfortably past each distribution's asymptotic peak throughput."""
@@ -24,13 +37,14 @@ def highest_load(dists: Iterable[DegreeDistribution], channel: Channel) -> float
         channel = replace(channel, shadowing=None)
     top = 0.5
     for dist in dists:
-        best, peak, load = 0.0, 0.0, 0.05
-        while load < min(2 * peak + 0.5, checks.MAX_LOAD):
+        peak_throughput = peak_load = 0.0
+        load = 0.05
+        while load < min(2 * peak_load + 0.5, checks.MAX_LOAD):
             throughput = load * (1 - asymptotic_plr(dist, channel, load))
-            if throughput > best:
-                best, peak = throughput, load
-            if throughput > 0.8 * best:
-                top = max(top, 1.2 * peak, load)
+            if throughput > peak_throughput:
+                peak_throughput, peak_load = throughput, load
+            if throughput > WELL_PAST_PEAK * peak_throughput:
+                top = max(top, 1.2 * peak_load, load)
             load *= 1.06
     return top
 
@@ -44,29 +58,44 @@ def loads_for(
     **settings: Any,
 ) -> Floats:
     """Loads up to `top` or as far as needed, five times denser in the waterfall of a pilot run."""
-    most = min(settings.get("population") or math.inf, checks.MAX_LOAD * slots)
+    most_users = min(settings.get("population") or math.inf, checks.MAX_LOAD * slots)
+    frames = PILOT_FRAMES + PILOT_SLOTS // slots
     while True:
-        step = min(
-            (0.01 * 2.0**k for k in range(-3, 12)), key=lambda s: abs(math.log(200 * s / top))
-        )
-        steps = np.arange(1, 5 * math.ceil(top / step / 5) + 1)
-        users, coarse = np.clip(np.round(steps * step * slots), 1, most), steps % 5 == 0
-        loads, frames = np.unique(users[coarse]) / slots, 20 + 200_000 // slots
-        pilot = simulate(dist, channel, loads, slots, frames, **settings)
-        past_peak = pilot.throughput[-1] <= 0.9 * pilot.throughput.max()
-        if users[-1] == most or (past_peak and pilot.plr_low[-1] > target_plr):
+        step = _round_step(top)
+        strides = math.ceil(top / step / STRIDE)
+        points = np.arange(1, STRIDE * strides + 1)  # the loads, counted in steps
+        users = np.clip(np.round(points * step * slots), 1, most_users)
+        coarse = points % STRIDE == 0
+        pilot_loads = np.unique(users[coarse]) / slots
+        pilot = simulate(dist, channel, pilot_loads, slots, frames, **settings)
+        past_peak = pilot.throughput[-1] <= PAST_PEAK * pilot.throughput.max()
+        past_target = pilot.plr_low[-1] > target_plr
+        if users[-1] == most_users or (past_peak and past_target):
             break
         top *= 1.5
-    peak = pilot.load[pilot.throughput.argmax()] / step
-    fallen = pilot.load[pilot.throughput >= 0.3 * pilot.throughput.max()].max() / step
-    reach = max(350 / math.sqrt(slots), 5) + 1e-6  # the waterfall narrows as 1/√n
-    dense = (steps >= peak - reach) & (steps <= max(peak + reach, fallen + 5))
+    first, last = _waterfall(pilot, step, slots)
+    dense = (points >= first) & (points <= last)
     return np.unique(users[coarse | dense]) / slots
+
+
+def _round_step(top: float) -> float:
+    return min(STEPS, key=lambda step: abs(math.log(POINTS * step / top)))
+
+
+def _waterfall(pilot: Curve, step: float, slots: int) -> tuple[float, float]:
+    """The ends of the stretch around a curve's peak and down its fall, counted in steps."""
+    peak = pilot.load[pilot.throughput.argmax()] / step
+    standing = pilot.throughput >= FALLEN * pilot.throughput.max()
+    fallen = pilot.load[standing].max() / step
+    reach = max(WATERFALL / math.sqrt(slots), STRIDE)
+    reach += 1e-6  # so that a point on the very edge is in, whatever the rounding
+    return peak - reach, max(peak + reach, fallen + STRIDE)
 
 
 def bracketing(scenario: Scenario, scheduler: str | None = None) -> Callable[..., Curve]:
     """`curve_of(dist, slots, frames, **settings)`: `simulate` at loads that suit each curve."""
-    channel, target = scenario.channel, scenario.target_plr
+    channel = scenario.channel
+    target = scenario.target_plr
     top = highest_load(scenario.named.values(), channel)
     usual = {name: value for name, value in vars(scenario.settings).items() if name != "slots"}
 
@@ -75,10 +104,16 @@ def bracketing(scenario: Scenario, scheduler: str | None = None) -> Callable[...
         loads = loads_for(dist, channel, slots, top, target, **settings)
         with executor_at(scheduler) as cluster:
             curve = simulate(dist, channel, loads, slots, frames, **settings, **cluster)
-            if curve.plr[0] > target or curve.throughput.argmax() == 0:  # go down to a lone user
-                lower = np.geomspace(1, loads[0] * slots, 8).round() / slots
-                loads = np.unique(np.r_[lower, loads].round(12))
+            starts_too_high = curve.plr[0] > target or curve.throughput.argmax() == 0
+            if starts_too_high:
+                loads = _down_to_one_user(loads, slots)
                 curve = simulate(dist, channel, loads, slots, frames, **settings, **cluster)
         return curve
 
     return curve_of
+
+
+def _down_to_one_user(loads: Floats, slots: int) -> Floats:
+    """These loads, and a few lower ones in geometric steps."""
+    users = np.geomspace(1, loads[0] * slots, 8).round()
+    return np.unique(np.r_[users / slots, loads].round(12))

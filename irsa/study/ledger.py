@@ -10,7 +10,7 @@ from irsa.model import files
 
 
 def digest(content: bytes) -> str:
-    """A file's hash."""
+    """The SHA-256 hash, in hexadecimal."""
     return hashlib.sha256(content).hexdigest()
 
 
@@ -33,12 +33,18 @@ class Ledger:
     """
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.record = folder, folder / "build" / "published"
-        names = folder / "build" / "published.json"  # release 1.0 kept no hashes
-        with suppress(OSError, ValueError, TypeError):
-            for name in set(json.loads(names.read_bytes())) & set(result_names(folder)):
-                files.write(self.record / name, digest((folder / name).read_bytes()))
-            names.unlink()
+        self.folder = folder
+        self.record = folder / "build" / "published"
+        with suppress(OSError, ValueError, TypeError):  # there is seldom such a list
+            self._adopt(folder / "build" / "published.json")
+
+    def _adopt(self, listing: Path) -> None:
+        """Take over release 1.0's list of names. It kept no hashes, so the files are trusted."""
+        listed = set(json.loads(listing.read_bytes()))
+        for name in listed.intersection(result_names(self.folder)):
+            content = (self.folder / name).read_bytes()
+            files.write(self.record / name, digest(content))
+        listing.unlink()
 
     def names(self) -> list[str]:
         """All that is on record."""
@@ -50,11 +56,13 @@ class Ledger:
         path, entry = self.folder / name, self.record / name
         if not (path.is_file() and entry.is_file()):
             return path.exists()
-        return digest(path.read_bytes()) not in entry.read_text("utf-8", "replace").split()
+        hashes = entry.read_text("utf-8", "replace").split()
+        return digest(path.read_bytes()) not in hashes
 
     def holds(self, name: str, content: bytes) -> bool:
         """Whether the file has this content already."""
-        return (self.folder / name).is_file() and (self.folder / name).read_bytes() == content
+        path = self.folder / name
+        return path.is_file() and path.read_bytes() == content
 
     def refusal(self, names: Iterable[str]) -> str:
         """What to say of foreign files."""
@@ -63,7 +71,8 @@ class Ledger:
 
     def write(self, name: str, content: bytes) -> bool:
         """Write a file unless it has that content. Returns whether it changed."""
-        entry, changed = self.record / name, not self.holds(name, content)
+        entry = self.record / name
+        changed = not self.holds(name, content)
         if changed:  # with both on record, a crash in between disowns neither
             before = entry.read_text("utf-8", "replace") if entry.is_file() else ""
             files.write(entry, f"{before} {digest(content)}")

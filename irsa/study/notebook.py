@@ -12,6 +12,7 @@ from irsa.model.bundle import HOME
 
 NEEDS = ("paper", "analysis")
 _OUR_CALL = r"\bstart\(\s*globals\(\)\s*,"
+_FIGURE_ENDINGS = (".pdf", ".png", ".svg", ".tex", ".md")  # typeset tables count as figures
 
 
 class NotebookError(RuntimeError):
@@ -24,6 +25,13 @@ class Cell(NamedTuple):
     kind: str
     source: str
     tags: list[str]
+
+    @classmethod
+    def from_json(cls, cell: dict[str, Any]) -> "Cell":
+        """From an entry of the file, whose source is one string or a list of lines."""
+        kind = cell["cell_type"]
+        source = "".join(cell["source"])
+        return cls(kind, source, cell["metadata"].get("tags", []))
 
 
 class Declaration(NamedTuple):
@@ -40,7 +48,11 @@ class Declaration(NamedTuple):
             return None
         if needs is not None:
             checks.choice("needs", needs, NEEDS)
-        return cls(_paths("reads", reads or ()), _paths("writes", writes or ()), needs)
+        return cls(
+            reads=_paths("reads", reads or ()),
+            writes=_paths("writes", writes or ()),
+            needs=needs,
+        )
 
 
 def _paths(keyword: str, names: Any) -> frozenset[str]:
@@ -49,10 +61,12 @@ def _paths(keyword: str, names: Any) -> frozenset[str]:
     for name in names:
         if not (isinstance(name, str) and re.fullmatch(r"\w[\w. -]*", name)):
             raise ValueError(f"{keyword} has {checks.shown(name)}; give file names, with no folder")
-        folder = "figures" if name.endswith((".pdf", ".png", ".svg", ".tex", ".md")) else "data"
-        paths |= (
-            {f"{folder}/{name}"} if "." in name else {f"figures/{name}.{k}" for k in ("pdf", "png")}
-        )
+        if "." not in name:
+            paths.update([f"figures/{name}.pdf", f"figures/{name}.png"])
+        elif name.endswith(_FIGURE_ENDINGS):
+            paths.add(f"figures/{name}")
+        else:
+            paths.add(f"data/{name}")
     return frozenset(paths)
 
 
@@ -60,12 +74,11 @@ class Notebook:
     """One reading of the file, so that what is run and what is stamped are the same."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.name, self.content = path, path.name, path.read_bytes()
+        self.path = path
+        self.name = path.name
+        self.content = path.read_bytes()
         try:
-            self.cells = [
-                Cell(cell["cell_type"], "".join(cell["source"]), cell["metadata"].get("tags", []))
-                for cell in json.loads(self.content)["cells"]
-            ]
+            self.cells = [Cell.from_json(cell) for cell in json.loads(self.content)["cells"]]
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise NotebookError(f"{path} is not a notebook: {error}") from None
 
@@ -83,14 +96,12 @@ class Notebook:
     @property
     def declaration(self) -> Declaration | None:
         """The keywords of its call to `start`, if it gives any."""
-        names = {"start", *re.findall(r"\bstart +as +(\w+)", "\n".join(self.code))}
+        aliases = re.findall(r"\bstart +as +(\w+)", "\n".join(self.code))
         for source in self.code:
             try:
-                for call in _calls(source, names):
-                    given = {k.arg: k.value for k in call.keywords if k.arg != "namespace"}
-                    if given.keys() & {"reads", "writes"} or _passes_on_keywords(call):
-                        values = {str(key): ast.literal_eval(given[key]) for key in given}
-                        return Declaration.of(**values)
+                for call in _calls(source, ["start", *aliases]):
+                    if _declares(call):
+                        return Declaration.of(**_literal_keywords(call))
             except (SyntaxError, ValueError, TypeError) as error:
                 if isinstance(error, SyntaxError) and not re.search(_OUR_CALL, source):
                     continue  # a cell of another language
@@ -101,17 +112,26 @@ class Notebook:
 
     def helpers(self) -> dict[str, bytes]:
         """The Python files beside it that its code names, and those that they name in turn."""
-        folder, found = self.path.parent, {}
-        modules = {path.stem: [path] for path in folder.glob("*.py") if path.is_file()}
-        for package in filter(Path.is_dir, folder.iterdir()):
-            modules.setdefault(package.name, sorted(package.rglob("[!.]*.py")))
+        folder = self.path.parent
+        modules = _modules(folder)
+        found = {}
         unread = list(self.code)
         while unread:
-            for word in set(re.findall(r"\w+", unread.pop())) & modules.keys():
+            words = set(re.findall(r"\w+", unread.pop()))
+            for word in words.intersection(modules):
                 for path in modules.pop(word):
                     found[path.relative_to(folder).as_posix()] = path.read_bytes()
                     unread.append(path.read_text("utf-8", "replace"))
         return dict(sorted(found.items()))
+
+
+def _modules(folder: Path) -> dict[str, list[Path]]:
+    """The Python files of each module or package in a folder, by the name that imports it."""
+    modules = {path.stem: [path] for path in folder.glob("*.py") if path.is_file()}
+    for path in folder.iterdir():
+        if path.is_dir() and path.name not in modules:
+            modules[path.name] = sorted(path.rglob("[!.]*.py"))
+    return modules
 
 
 def _calls(source: str, names: Collection[str]) -> Iterator[ast.Call]:
@@ -120,14 +140,27 @@ def _calls(source: str, names: Collection[str]) -> Iterator[ast.Call]:
         return
     without_magics = re.sub(r"(?m)^([ \t]*)(%+[a-z]|![^=]).*", r"\1pass", source)
     for node in ast.walk(ast.parse(without_magics)):
-        if isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] in names:
-            yield node
+        if isinstance(node, ast.Call):
+            last_name = ast.unparse(node.func).split(".")[-1]
+            if last_name in names:
+                yield node
 
 
-def _passes_on_keywords(call: ast.Call) -> bool:
-    """Whether it is `start(globals(), **keywords)`, which only running it could tell."""
-    is_ours = re.search(_OUR_CALL, ast.unparse(call))
-    return bool(is_ours) and any(keyword.arg is None for keyword in call.keywords)
+def _declares(call: ast.Call) -> bool:
+    """Whether it gives `reads` or `writes`, or might: `start(globals(), **keywords)`."""
+    keywords = {keyword.arg for keyword in call.keywords}  # None stands for **
+    if "reads" in keywords or "writes" in keywords:
+        return True
+    return None in keywords and bool(re.search(_OUR_CALL, ast.unparse(call)))
+
+
+def _literal_keywords(call: ast.Call) -> dict[str, Any]:
+    """The values of a call's keywords. One that only running it could tell is an error."""
+    return {
+        str(keyword.arg): ast.literal_eval(keyword.value)
+        for keyword in call.keywords
+        if keyword.arg != "namespace"
+    }
 
 
 def notebooks() -> list[Path]:

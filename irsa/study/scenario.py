@@ -16,8 +16,9 @@ from irsa.model.settings import Settings
 SLOTS_SIMULATED = 40_000_000  # per curve, unless `frames` says otherwise
 QUICK = 25  # a quick study simulates this many times less
 MAX_SLOTS = 1_000_000
-MAX_ENTRIES = 20
-MAX_NAME = 60
+MAX_ENTRIES = 20  # of `distributions`, and of `mean_degrees`
+MAX_NAME = 60  # characters, in the name of a distribution
+LEAST_FRAMES = 20  # fewer give next to no interval
 EFFORT = {"frames", "seed", "distributions", "mean_degrees", "quick"}  # leave the system as it is
 
 PARAMETERS = channels.PARAMETERS | {
@@ -34,9 +35,8 @@ PARAMETERS = channels.PARAMETERS | {
         name="frames",
     ),
 }
-_Declared: Any = make_dataclass(
-    "_Declared", [(name, Any, each.default) for name, each in PARAMETERS.items()], frozen=True
-)
+_FIELDS = [(name, Any, each.default) for name, each in PARAMETERS.items()]
+_Declared: Any = make_dataclass("_Declared", _FIELDS, frozen=True)
 
 
 @dataclass(frozen=True)
@@ -56,15 +56,12 @@ class Scenario(_Declared):
             object.__setattr__(self, name, value)
         means = _entries("mean_degrees", self.mean_degrees, Sequence)
         named = _entries("distributions", self.distributions, Mapping)
-        checked = {
-            "frames": self.frames or SLOTS_SIMULATED // self.settings.slots,
-            "distributions": {_name(name): _polynomial(name, named[name]) for name in named},
-            "mean_degrees": list(
-                dict.fromkeys(check_mean_degree(m, self.max_degree) for m in means)
-            ),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        frames = self.frames or SLOTS_SIMULATED // self.settings.slots
+        polynomials = {_name(name): _polynomial(name, dist) for name, dist in named.items()}
+        checked_means = [check_mean_degree(mean, self.max_degree) for mean in means]
+        object.__setattr__(self, "frames", frames)
+        object.__setattr__(self, "distributions", polynomials)
+        object.__setattr__(self, "mean_degrees", list(dict.fromkeys(checked_means)))
 
     def values_of(self, kind: type) -> dict[str, Any]:
         """The parameters that belong to this class."""
@@ -75,9 +72,11 @@ class Scenario(_Declared):
         """The channel under study: the collision channel if there is a `capacity`."""
         if self.capacity is not None:
             return CollisionChannel(self.capacity)
-        unused: Any = {"capture_db": CaptureChannel.capture_db} if self.error_curve else {}
+        values = self.values_of(CaptureChannel)
+        if self.error_curve:
+            del values["capture_db"]  # the curve takes the threshold's place
         with checks.unwarned():  # the values were checked on the way in
-            return CaptureChannel(**self.values_of(CaptureChannel) | unused)
+            return CaptureChannel(**values)
 
     @property
     def settings(self) -> Settings:
@@ -105,13 +104,16 @@ class Scenario(_Declared):
         """The parameters that its channel has no use for."""
         if self.capacity is not None:
             return list(declared(CaptureChannel))
-        return ["capture_db"] * bool(self.error_curve)
+        return ["capture_db"] if self.error_curve else []
 
     def frames_for(self, slots: int, share: float = 1.0) -> int:
         """The frames of this length that cost a `share` of one of the study's curves."""
-        budget = self.frames * self.slots * share / (QUICK if self.quick else 1)
-        # Fewer than 20 frames give next to no interval.
-        return min(max(round(budget / slots), min(self.frames, 20)), checks.MAX_FRAMES)
+        budget = self.frames * self.slots * share  # in slots
+        if self.quick:
+            budget /= QUICK
+        least = min(self.frames, LEAST_FRAMES)
+        frames = max(round(budget / slots), least)
+        return min(frames, checks.MAX_FRAMES)
 
     def changes(self) -> dict[str, Any]:
         """The parameters that differ from the paper's."""
@@ -143,16 +145,19 @@ def _name(name: Any) -> str:
     return name
 
 
-def _polynomial(name: str, dist: Any) -> str:
+def _polynomial(name: str, given: Any) -> str:
+    """A distribution as text. Its errors and warnings say which one it is."""
     try:
         with warnings.catch_warnings(record=True, action="always") as doubts:
-            coefficients.refuse_vector(dist)
-            if not isinstance(dist, DegreeDistribution):
-                dist = (
-                    DegreeDistribution if isinstance(dist, Mapping) else DegreeDistribution.parse
-                )(dist)
+            coefficients.refuse_vector(given)
+            if isinstance(given, DegreeDistribution):
+                dist = given
+            elif isinstance(given, Mapping):
+                dist = DegreeDistribution(given)
+            else:
+                dist = DegreeDistribution.parse(given)
     except (TypeError, ValueError) as error:
         raise type(error)(f"distribution {checks.shown(name)}: {error}") from None
-    for doubt in doubts or ():
+    for doubt in doubts:
         checks.warn(f"distribution {checks.shown(name)}: {doubt.message}")
     return str(dist)

@@ -10,7 +10,10 @@ from irsa.model import channels, checks, error_curve, files, notation
 from irsa.model.parameters import NOTHING, read_number
 from irsa.study.scenario import KEYS, PARAMETERS, Scenario
 
-MAX_DEPTH = 4
+MAX_DEPTH = 4  # of nesting; a scenario needs three levels
+UNWRAPPED = 10**6  # a line width that keeps each value on one line
+_KEYS = (*KEYS, "channel")
+_EMPTY = (*NOTHING, "")
 _WORDS = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -40,7 +43,7 @@ def scenario_text(scenario: Scenario) -> str:
     left_out = {*later, *scenario.unused} - changes.keys()
     values = {name: value for name, value in vars(scenario).items() if name not in left_out}
     values["frames"] = changes.get("frames")  # none, so that they go on following the slots
-    return yaml.safe_dump(values, sort_keys=False, allow_unicode=True, width=10**6)
+    return yaml.safe_dump(values, sort_keys=False, allow_unicode=True, width=UNWRAPPED)
 
 
 def _scenario(given: dict[str, Any], is_study: bool) -> Scenario:
@@ -51,7 +54,10 @@ def _scenario(given: dict[str, Any], is_study: bool) -> Scenario:
         raise ValueError("capacity belongs to the collision channel; drop it, or channel: capture")
     scenario = Scenario(**given)
     unused = [name for name in scenario.unused if given.get(name) is not None]
-    if wrong := scenario.changes().keys() & (set(unused) - {"snr_db", "capture_db"}):
+    # These two still serve the notebooks that keep the paper's channel model.
+    pointless = set(unused) - {"snr_db", "capture_db"}
+    wrong = pointless.intersection(scenario.changes())
+    if wrong:
         raise ValueError(
             "the collision channel has no fading or residual, nor any other option of the capture "
             f"channel; drop {' and '.join(sorted(wrong))}, or capacity"
@@ -59,8 +65,9 @@ def _scenario(given: dict[str, Any], is_study: bool) -> Scenario:
     if unused:
         values = ", ".join(f"{name}={getattr(scenario, name)}" for name in unused)
         reason = "on the collision channel" if scenario.capacity else "beside an error curve"
-        others = ", except by the notebooks that keep the paper's channel model" * is_study
-        checks.warn(f"{values}: unused {reason}{others}")
+        if is_study:
+            reason += ", except by the notebooks that keep the paper's channel model"
+        checks.warn(f"{values}: unused {reason}")
     return scenario
 
 
@@ -68,8 +75,8 @@ def _converted(given: Mapping[str, Any]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for written, value in given.items():
         key = re.sub("[- ]", "_", notation.tidy(written).lower())
-        if key not in (*KEYS, "channel"):
-            hint = checks.suggestion(key, (*KEYS, "channel"))
+        if key not in _KEYS:
+            hint = checks.suggestion(key, _KEYS)
             raise ValueError(f"{checks.shown(written)} is not a parameter; {hint}")
         if key in values:
             raise ValueError(f"{key} is repeated; give each key once")
@@ -84,17 +91,22 @@ def _value(key: str, value: Any) -> Any:
         return PARAMETERS[key].read(value)
     word = notation.tidy(value).lower() if isinstance(value, str) else value
     if key == "distributions":
-        return {} if word in (*NOTHING, "") else _distributions(value)
+        return {} if word in _EMPTY else _distributions(value)
     if key == "mean_degrees":
-        means = [] if word in (*NOTHING, "") else value if isinstance(value, list) else [value]
+        if word in _EMPTY:
+            return []
+        means = value if isinstance(value, list) else [value]
         return [read_number("mean_degree", mean) for mean in means]
     if key == "channel":
         return checks.choice(key, word, channels.KINDS)
-    return _WORDS[checks.choice(key, word, _WORDS)] if isinstance(value, str) else value
+    if isinstance(value, str):  # only `quick` is left
+        return _WORDS[checks.choice(key, word, _WORDS)]
+    return value
 
 
 def _numbers(table: dict[str, Any], repeated: str, key: str, value: str) -> dict[Any, Any]:
-    numbers = {read_number(key, each): read_number(value, table[each]) for each in table}
+    """A mapping of text as numbers. `key` and `value` name its two sides in any error."""
+    numbers = {read_number(key, left): read_number(value, right) for left, right in table.items()}
     if len(numbers) < len(table):
         raise ValueError(repeated)
     return numbers
@@ -120,19 +132,10 @@ def _parse(text: str) -> dict[str, Any]:
     """The file as text, lists and mappings. YAML's guesses (0200 is 128, no is False) are off."""
     text = text.replace("\xa0", " ")
     # YAML forbids tabs, so each becomes one level of the file's own indentation.
-    text = text.replace("\t", min(re.findall(r"(?m)^ +(?=[^\s#])", text), default="  "))
+    indents = re.findall(r"(?m)^ +(?=[^\s#])", text)
+    text = text.replace("\t", min(indents, default="  "))
     try:
-        depth = 0
-        for event in yaml.parse(text, yaml.BaseLoader):
-            line = f"line {event.start_mark.line + 1}"
-            depth += isinstance(event, yaml.CollectionStartEvent)
-            depth -= isinstance(event, yaml.CollectionEndEvent)
-            if isinstance(event, yaml.AliasEvent):
-                raise ValueError(f"{line} has a YAML alias, and none is allowed; write it out")
-            if tag := getattr(event, "tag", None):
-                raise ValueError(f"{line} has the YAML tag {checks.shown(tag)}; give plain values")
-            if depth > MAX_DEPTH:
-                raise ValueError(f"{line} is nested too deeply; the limit is {MAX_DEPTH} levels")
+        _check_plain(text)
         root = yaml.compose(text, yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}" if error.problem_mark else "it"
@@ -142,13 +145,34 @@ def _parse(text: str) -> dict[str, Any]:
         ) from None
     except yaml.YAMLError as error:
         raise ValueError(f"it is not valid YAML: {str(error).splitlines()[0]}") from None
-    content = {} if root is None else _plain(root) or {}
+    content = None if root is None else _plain(root)
+    if not content:
+        return {}
     if not isinstance(content, dict):
         raise ValueError(f"{checks.shown(content)} is no scenario; write lines like 'snr_db: 15'")
     return content
 
 
+def _check_plain(text: str) -> None:
+    """Refuse aliases, tags and deep nesting, before anything is built from them."""
+    depth = 0
+    for event in yaml.parse(text, yaml.BaseLoader):
+        line = f"line {event.start_mark.line + 1}"
+        if isinstance(event, yaml.AliasEvent):
+            raise ValueError(f"{line} has a YAML alias, and none is allowed; write it out")
+        tag = getattr(event, "tag", None)
+        if tag:
+            raise ValueError(f"{line} has the YAML tag {checks.shown(tag)}; give plain values")
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
+        if depth > MAX_DEPTH:
+            raise ValueError(f"{line} is nested too deeply; the limit is {MAX_DEPTH} levels")
+
+
 def _plain(node: yaml.Node) -> Any:
+    """A node as text, lists and mappings. Unlike YAML's loaders, it refuses a repeated key."""
     if isinstance(node, yaml.SequenceNode):
         return [_plain(item) for item in node.value]
     if isinstance(node, yaml.ScalarNode):

@@ -7,10 +7,10 @@ in and came out, so neither a timestamp nor a half-written file can pass for a r
 import json
 import shutil
 import sys
+from collections.abc import Collection
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from irsa.model import files
 from irsa.model.bundle import HOME, PACKAGE
@@ -24,28 +24,27 @@ CELL_SECONDS = 1800  # at the paper's effort; only a hang comes near it
 LIBRARIES = ("matplotlib", "numba", "numpy", "pandas", "papermill", "scipy")
 # A notebook with one of these names gets there the parameters that it does not name itself.
 OPTIONS = {"channel_options": CaptureChannel, "frame_options": Settings}
-ANOTHER_SCENARIO = (
-    "another-scenario"  # marks the folder, as a notebook sees only its own parameters
-)
+# A file of this name marks the folder, as a notebook sees only its own parameters.
+ANOTHER_SCENARIO = "another-scenario"
 NOTE = "This passage describes the paper's parameters. The results around it follow yours."
 
 
 def versions() -> dict[str, str]:
     """The versions of all that the results depend on."""
-    own = {"irsa": import_module("irsa").__version__, "python": "{}.{}".format(*sys.version_info)}
+    python = f"{sys.version_info.major}.{sys.version_info.minor}"
+    own = {"irsa": import_module("irsa").__version__, "python": python}
     return own | {name: version(name) for name in LIBRARIES}
 
 
-def package_hashes(skipped: tuple[str, ...]) -> dict[str, str]:
+def package_hashes(skipped: Collection[str]) -> dict[str, str]:
     """The package's files, but for these parts of it and whatever editors leave around."""
+    paths = [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.mplstyle"), *HOME.glob("data/paper/*.csv")]
     found = {}
-    for path in [
-        *PACKAGE.rglob("*.py"),
-        *PACKAGE.rglob("*.mplstyle"),
-        *HOME.glob("data/paper/*.csv"),
-    ]:
-        parts = path.with_suffix("").relative_to(PACKAGE if path.suffix != ".csv" else HOME).parts
-        if all(map(str.isidentifier, parts)) and parts[0] not in skipped and path.is_file():
+    for path in paths:
+        root = HOME if path.suffix == ".csv" else PACKAGE
+        parts = path.with_suffix("").relative_to(root).parts
+        is_ours = all(part.isidentifier() for part in parts)  # unlike .#paper.py
+        if is_ours and parts[0] not in skipped and path.is_file():
             found["/".join(parts)] = digest(path.read_bytes())
     return dict(sorted(found.items()))
 
@@ -54,27 +53,41 @@ class Stage:
     """A notebook, with the scenario's values for the names in its `parameters` cell."""
 
     def __init__(self, path: Path, scenario: Scenario, build: Path, scheduler: str | None) -> None:
-        self.notebook, self.name = Notebook(path), path.stem
-        self.declared, names = self.notebook.declaration, self.notebook.parameters
-        self.work, self.copy = build / "stages" / self.name, build / "notebooks" / path.name
-        self.sources: list[Stage] = []
-        changes = scenario.changes()
+        self.notebook = Notebook(path)
+        self.name = path.stem
+        self.work = build / "stages" / self.name
+        self.copy = build / "notebooks" / path.name  # as executed
+
+        self.declared = self.notebook.declaration
+        self.reads = sorted(self.declared.reads) if self.declared else []
+        self.writes = sorted(self.declared.writes) if self.declared else []
+        self.sources: list[Stage] = []  # those that it reads from; the plan fills them in
+
+        names = self.notebook.parameters
         self.parameters = {key: value for key, value in vars(scenario).items() if key in names}
-        self.uses = set(self.parameters)
-        for group in (group for group in OPTIONS if group in names):
-            others = sorted(scenario.values_of(OPTIONS[group]).keys() & changes.keys() - {*names})
-            self.parameters[group] = {key: changes[key] for key in others}
-            self.uses |= set(others)
+        self.uses = set(self.parameters)  # the scenario's keys that reach it
+        changes = scenario.changes()
+        for group, kind in OPTIONS.items():
+            if group in names:
+                unnamed = scenario.values_of(kind).keys() - set(names)
+                options = {key: changes[key] for key in sorted(unnamed) if key in changes}
+                self.parameters[group] = options
+                self.uses.update(options)
         where = {"out": f"../stages/{self.name}", "scheduler": scheduler}  # these change no result
         self.where = {key: value for key, value in where.items() if key in names}
-        self.timeout = round(CELL_SECONDS * max(scenario.frames_for(1) / SLOTS_SIMULATED, 1))
-        self.helpers = {name: digest(code) for name, code in self.notebook.helpers().items()}
         self.is_paper = scenario.is_paper
-        self.departs = bool(self.uses & changes.keys() - EFFORT)
+        self.departs = not self.uses.isdisjoint(changes.keys() - EFFORT)
+
+        effort = scenario.frames_for(slots=1) / SLOTS_SIMULATED
+        self.timeout = round(CELL_SECONDS * max(effort, 1))
+
+        helpers = self.notebook.helpers()
+        self.helpers = {name: digest(code) for name, code in helpers.items()}
+        skipped = ["cli", "__main__", "bundled"]
         # Our notebooks only show the labs. One that declares nothing may do anything with them.
-        self.package = package_hashes(
-            ("cli", "__main__", "bundled", *["labs"] * bool(self.declared))
-        )
+        if self.declared:
+            skipped.append("labs")
+        self.package = package_hashes(skipped)
 
     @property
     def note(self) -> str:
@@ -83,24 +96,37 @@ class Stage:
 
     def results(self) -> dict[str, bytes]:
         """What it made, by the names within OUT."""
-        made = {name: (self.work / name).read_bytes() for name in result_names(self.work)}
         inputs = self._inputs()
-        return {name: content for name, content in made.items() if content != inputs.get(name)}
+        found = self._files().items()
+        return {name: content for name, content in found if content != inputs.get(name)}
+
+    def _files(self) -> dict[str, bytes]:
+        """All the data and figures in its folder, the copies of its inputs among them."""
+        return {name: (self.work / name).read_bytes() for name in result_names(self.work)}
 
     def _inputs(self) -> dict[str, bytes]:
-        paths = {n: stage.work / n for stage in self.sources for n in result_names(stage.work)}
-        wanted = self.declared.reads if self.declared else [n for n in paths if n[:4] == "data"]
-        return {name: paths[name].read_bytes() for name in sorted(wanted) if name in paths}
+        """What it reads from its sources: the files that it declares, or else all their data."""
+        paths = {}
+        for source in self.sources:
+            for name in result_names(source.work):
+                paths[name] = source.work / name
+        if self.declared:
+            names = [name for name in self.reads if name in paths]
+        else:
+            names = sorted(name for name in paths if name.startswith("data/"))
+        return {name: paths[name].read_bytes() for name in names}
 
     def _recipe(self, inputs: dict[str, bytes]) -> str:
+        """One hash of all that goes in."""
         hashes = {name: digest(content) for name, content in inputs.items()}
         code = [self.package, self.helpers, versions(), self.notebook.cells]
         recipe = [*code, self.parameters, self.note, hashes]
         return digest(json.dumps(recipe).encode())
 
-    def _stamp(self, recipe: str) -> dict[str, Any]:
-        made = {name: digest((self.work / name).read_bytes()) for name in result_names(self.work)}
-        return {"recipe": recipe} | made
+    def _stamp(self, inputs: dict[str, bytes]) -> dict[str, str]:
+        """The recipe, and the hash of each file that the folder now holds."""
+        hashes = {name: digest(content) for name, content in self._files().items()}
+        return {"recipe": self._recipe(inputs)} | hashes
 
     def is_stale(self) -> bool:
         """Whether anything differs from the last complete run."""
@@ -108,7 +134,7 @@ class Stage:
             stamp = json.loads((self.work / "stamp.json").read_bytes())
         except (OSError, ValueError):
             return True
-        return not self.copy.exists() or stamp != self._stamp(self._recipe(self._inputs()))
+        return not self.copy.exists() or stamp != self._stamp(self._inputs())
 
     def run(self) -> None:
         """Execute the notebook afresh, and stamp its results."""
@@ -122,9 +148,15 @@ class Stage:
         if not self.is_paper:
             files.write(self.work / ANOTHER_SCENARIO, "")
         execute(self.notebook, self.copy, self.parameters | self.where, self.timeout, self.note)
-        made = self.results().keys()
-        if self.declared and (extra := sorted(made - self.declared.writes)):
+        if self.declared:
+            self._check_writes()
+        files.write(self.work / "stamp.json", json.dumps(self._stamp(inputs)))
+
+    def _check_writes(self) -> None:
+        made = set(self.results())
+        extra = sorted(made.difference(self.writes))
+        if extra:
             raise NotebookError(f"{self.notebook.name} wrote {extra[0]}, which it does not declare")
-        if self.declared and (missing := sorted(self.declared.writes - made)):
+        missing = [name for name in self.writes if name not in made]
+        if missing:
             raise NotebookError(f"{self.notebook.name} declares {missing[0]}, and did not write it")
-        files.write(self.work / "stamp.json", json.dumps(self._stamp(self._recipe(inputs))))

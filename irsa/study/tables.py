@@ -23,6 +23,10 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
 }
 _SYMBOLS = {"d̄": r"$\bar d$", "G*": r"$G^\star$", "Λ(x)": r"$\Lambda(x)$"}
 _GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"  # the others look Latin, and have no command
+_GREEK = _GREEK_CAPITALS + "αβγδεζηθικλμνξπρστυφχψω"  # nor has omicron
+# Widths, as shares of the line.
+_NARROW = 0.062  # of a column of numbers, beside polynomials
+_PADDING = 0.014  # of each column: \tabcolsep on both sides, and a little to spare
 
 
 def as_markdown(text: str) -> str:
@@ -36,55 +40,85 @@ def as_latex(text: str) -> str:
     >>> print(as_latex("Λ1: 5% of $x_1"))
     $\Lambda_1$: 5\% of \$x\_1
     """
+    pieces = re.findall(r"(?s)d̄|G\*|Λ\(x\)|Λ[0-9]|.", text)
+    return "".join(_piece_as_latex(piece) for piece in pieces)
 
-    def replace(match: re.Match[str]) -> str:
-        piece = match[0]
-        if piece in _SYMBOLS:
-            return _SYMBOLS[piece]
-        if piece[0] in _GREEK_CAPITALS or ("α" <= piece[0] <= "ω" and piece[0] not in "οςο"):
-            letter = unicodedata.name(piece[0]).split()[-1].replace("LAMDA", "LAMBDA")
-            letter = letter.title() if piece[0].isupper() else letter.lower()
-            return f"$\\{letter}{'_' * len(piece[1:])}{piece[1:]}$"
+
+def _piece_as_latex(piece: str) -> str:
+    """One of our symbols, a name such as Λ1, or a single character."""
+    if piece in _SYMBOLS:
+        return _SYMBOLS[piece]
+    letter, subscript = piece[0], piece[1:]
+    if letter not in _GREEK:
         return _LATEX.get(piece, piece)
-
-    return re.sub(r"d̄|G\*|Λ\(x\)|Λ[0-9]|.", replace, text)
+    name = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")  # Unicode's spelling
+    command = name.title() if letter.isupper() else name.lower()
+    if subscript:
+        return rf"$\{command}_{subscript}$"
+    return rf"$\{command}$"
 
 
 def _rows(table: Any) -> list[list[str]]:
-    return [list(map(str, row)) for row in (table.columns, *table.itertuples(index=False))]
+    """The heading and then the body, as text."""
+    rows = [table.columns, *table.itertuples(index=False)]
+    return [[str(cell) for cell in row] for row in rows]
 
 
 def markdown(table: Any, caption: str) -> str:
     """A GitHub table, with the caption below it."""
-    head, *body = ("| " + " | ".join(map(as_markdown, row)) + " |" for row in _rows(table))
+    head, *body = (_markdown_row(row) for row in _rows(table))
     rule = "|---" * len(table.columns) + "|"
-    return "\n".join([head, rule, *body, "", as_markdown(caption)]).rstrip() + "\n"
+    lines = [head, rule, *body, "", as_markdown(caption)]
+    return "\n".join(lines).rstrip() + "\n"
+
+
+def _markdown_row(row: list[str]) -> str:
+    cells = " | ".join(as_markdown(cell) for cell in row)
+    return f"| {cells} |"
 
 
 def latex(table: Any, caption: str) -> str:
     """A `table*` as wide as the page. Unlike pandas' own, it needs no package."""
     rows = _rows(table)
-    wide = [any(map(_POLYNOMIAL.fullmatch, column)) for column in zip(*rows, strict=True)]
     # Paragraph columns let polynomials and headings wrap.
-    narrow = 0.062 if any(wide) else 1 / len(wide) - 0.014
-    share = (1 - (narrow + 0.014) * len(wide)) / max(sum(wide), 1) + narrow
-    widths = "".join(rf"p{{{share if is_wide else narrow:.3f}\linewidth}}" for is_wide in wide)
-
-    def cell(text: str) -> str:
-        if not _POLYNOMIAL.fullmatch(text):
-            return r"\raggedright " + as_latex(text)
-        powers = re.sub(f"[{_RAISED}]+", r"^{\g<0>}", text)
-        return rf"\raggedright ${unicodedata.normalize('NFKC', powers)}$"
-
-    head, *body = (" & ".join(map(cell, row)) + r" \tabularnewline" for row in rows)
+    columns = "".join(rf"p{{{width:.3f}\linewidth}}" for width in _widths(rows))
+    head, *body = (_latex_row(row) for row in rows)
     lines = [
         r"\begin{table*}",
         rf"\caption{{{as_latex(caption)}}}",
         r"\smallskip\centering\footnotesize\setlength{\tabcolsep}{0.006\linewidth}"
         r"\renewcommand{\arraystretch}{1.3}",
-        rf"\begin{{tabular}}{{{widths}}}",
-        *(r"\hline", head, r"\hline", *body, r"\hline"),
+        rf"\begin{{tabular}}{{{columns}}}",
+        r"\hline",
+        head,
+        r"\hline",
+        *body,
+        r"\hline",
         r"\end{tabular}",
         r"\end{table*}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _widths(rows: list[list[str]]) -> list[float]:
+    """Each column's share of the line. Those with polynomials take all that the others leave."""
+    columns = zip(*rows, strict=True)
+    wide = [any(map(_POLYNOMIAL.fullmatch, column)) for column in columns]
+    if not any(wide):
+        return [1 / len(wide) - _PADDING] * len(wide)
+    spare = 1 - (_NARROW + _PADDING) * len(wide)
+    wide_width = spare / sum(wide) + _NARROW
+    return [wide_width if is_wide else _NARROW for is_wide in wide]
+
+
+def _latex_row(row: list[str]) -> str:
+    cells = " & ".join(r"\raggedright " + _latex_cell(cell) for cell in row)
+    return cells + r" \tabularnewline"
+
+
+def _latex_cell(text: str) -> str:
+    if not _POLYNOMIAL.fullmatch(text):
+        return as_latex(text)
+    powers = re.sub(f"[{_RAISED}]+", r"^{\g<0>}", text)
+    lowered = unicodedata.normalize("NFKC", powers)  # ² becomes 2
+    return f"${lowered}$"
