@@ -128,3 +128,20 @@ def test_the_trial_of_a_scheme_leaves_the_global_generator_as_it_was():
     assert [min(sent) for sent in frame.replicas] == list(
         np.random.RandomState(0).randint(9, size=9)
     )
+
+
+def test_a_place_may_reuse_its_arrays():
+    kept = np.empty(60, int)
+
+    def fresh(rng, users, slots):
+        return np.arange(users), rng.integers(slots, size=users)
+
+    def reusing(rng, users, slots):
+        user, kept[:users] = fresh(rng, users, slots)
+        return user, kept[:users]
+
+    losses = [
+        irsa.frame_losses(irsa.Scheme(place), COLLISION, [0.5], 20, 100)
+        for place in (fresh, reusing)
+    ]
+    assert np.array_equal(*losses) and losses[0].std() > 0

@@ -108,6 +108,8 @@ def number(name: str, value: Any, low: float, high: float) -> float:
 
 def count(name: str, value: Any, low: int, high: int) -> int:
     """`value` as an integer from `low` to `high`; 200.0 will do."""
+    if type(value) is int and low <= value <= high:  # the usual case, inside users' own loops
+        return value
     value = _within(name, value, low, high, "a whole number")
     if value != int(value):
         raise ValueError(f"{name}={value} is not whole; give a whole number from {low} to {high}")

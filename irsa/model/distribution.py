@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -247,10 +248,8 @@ class DegreeDistribution:
         slots = checks.count("slots", slots, 1, checks.MAX_SLOTS)
         check_fits(self, slots)
 
-        degrees, shares = zip(*self._terms, strict=True)
-        cumulative = np.array(shares[:-1]).cumsum()
-        term = cumulative.searchsorted(rng.random(users), "right")
-        degree = np.array(degrees)[term]
+        degrees, cumulative = _inverse_law(self._terms)
+        degree = degrees[cumulative.searchsorted(rng.random(users), "right")]
 
         if 2 * self.max_degree > slots:  # drawing again would seldom find a free slot
             return _place_by_shuffling(rng, degree, slots)
@@ -287,6 +286,13 @@ class DegreeDistribution:
         return rf"$\Lambda(x) = {' + '.join(terms)}$"
 
 
+@lru_cache(maxsize=64)
+def _inverse_law(terms: tuple[tuple[int, float], ...]) -> tuple[Indices, checks.Floats]:
+    """The degrees, and the levels at which a uniform number passes from one to the next."""
+    degrees, shares = zip(*terms, strict=True)
+    return np.array(degrees), np.cumsum(shares[:-1])
+
+
 def _place_by_shuffling(
     rng: np.random.Generator, degree: Indices, slots: int
 ) -> tuple[Indices, Indices]:
@@ -305,12 +311,13 @@ def _place_by_redrawing(
     # places, and puts a repeat beside its twin.
     start = user * slots
     pair = start + rng.integers(slots, size=len(user))
+    pair.sort()
     while True:
-        pair.sort()
         (twice,) = (pair[1:] == pair[:-1]).nonzero()
         if not len(twice):
             return user, pair - start
         pair[twice] = start[twice] + rng.integers(slots, size=len(twice))
+        pair.sort(kind="stable")  # which is much the quickest on a nearly sorted array
 
 
 def _rounded(share: float) -> str:

@@ -187,7 +187,7 @@ def _indices(name: str, values: NDArray[Any], count: int) -> Indices:
         raise TypeError(f"returned {name}s of type {values.dtype}; {allowed}")
     all_whole = values.dtype.kind != "f" or (values == np.floor(values)).all()
     if all_whole and values.min() >= 0 and values.max() < count:
-        return np.ascontiguousarray(values, np.int64)
+        return values.astype(np.int64)  # a copy, since `place` may reuse its arrays
     in_range = (values >= 0) & (values < count)
     good = in_range & (values == np.floor(values))
     raise ValueError(f"returned {name} {values[~good][0]}, which is out of range; {allowed}")

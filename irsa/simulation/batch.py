@@ -17,7 +17,7 @@ from irsa.model.channels import Channel, CollisionChannel, allowance
 from irsa.model.distribution import DegreeDistribution
 from irsa.model.error_curve import ErrorCurve
 from irsa.model.fading import NONE, RAYLEIGH, Fading
-from irsa.model.scheme import Scheme
+from irsa.model.scheme import Placement, Scheme
 from irsa.simulation.counts import Counts
 
 if TYPE_CHECKING:
@@ -37,6 +37,8 @@ RARITY = 70  # fewer than e⁻⁷⁰ < 10⁻³⁰ of frames outgrow their worksp
 ARRIVAL_SPREADS = 10
 ARRIVAL_MARGIN = 20
 
+GROUP_FRAMES = 32  # of a scheme, placed before any is decoded; more gain nothing
+GROUP_REPLICAS = 50_000  # in such a group, roughly, so that it costs little memory
 _KEPT = threading.local()  # each thread's last workspace
 
 
@@ -93,6 +95,7 @@ def _or_no_limit(limit: int | None) -> int:
 
 
 def _rings_rule(channel: Channel, cap: int) -> Any:
+    """Capture needs weight·gain ≥ capture·(noise + rivals), in units of the mean power."""
     rule = partial(_kernels("rings").Rule, fading=_gain_law(channel.fading), passes=cap)
     if isinstance(channel, CollisionChannel):  # with gains of 1 it reads: capacity ≥ 1 + rivals
         return rule(weight=float(channel.capacity), capture=1.0, noise=1.0, residual=0.0)
@@ -101,6 +104,11 @@ def _rings_rule(channel: Channel, cap: int) -> Any:
 
 
 def _general_rule(job: Job, cap: int) -> Any:
+    """Capture needs gain·factor, the *reach*, to be at least the noise plus the slot's total.
+
+    The factor is 1 + 1/b for a needed SINR of b. With an error curve each replica has its own b,
+    picked by a uniform number, its *luck*.
+    """
     channel = job.channel
     needed = _empty_law()
     if isinstance(channel, CollisionChannel):
@@ -210,7 +218,7 @@ def _workspace(name: str, users: int, replicas: int, slots: int, largest: int) -
     same_kind = getattr(_KEPT, "kind", None) == kind
     if same_kind and np.less_equal(room, _KEPT.room).all():
         return _KEPT.work
-    release()  # first, so that the two are never held at once
+    release()  # first, so that the old one can be freed before the new one is taken
     _KEPT.work = _kernels(name).allocate(users, replicas, slots, largest)
     _KEPT.kind = kind
     _KEPT.room = room
@@ -275,6 +283,22 @@ def _each_drawn_frame(job: Job, frames: range, sent: Integers) -> Iterator[tuple
         yield work, lost.item()
 
 
+def _placements(job: Job, frames: range, users: list[int]) -> Iterator[Placement]:
+    """Each frame's replicas, placed a group at a time.
+
+    Taking turns frame by frame, NumPy and the kernel drive each other out of the processor's
+    caches, which costs a quarter of the time.
+    """
+    begin, size = 0, 1
+    while begin < len(frames):
+        end = begin + size
+        group = job.place_all(frames[begin:end], users[begin:end])
+        yield from group
+        replicas = max(len(placed.user) for placed in group)
+        begin = end
+        size = min(GROUP_REPLICAS // (replicas + 1) + 1, GROUP_FRAMES)
+
+
 def _each_placed_frame(job: Job, frames: range, sent: Integers) -> Iterator[tuple[Any, int]]:
     assert isinstance(job.dist, Scheme)
     run_placed = _kernels("general").run_placed
@@ -282,8 +306,8 @@ def _each_placed_frame(job: Job, frames: range, sent: Integers) -> Iterator[tupl
     slices = job.settings.slots * job.dist.segments
     seed = np.uint64(job.settings.seed)
     work = None
-    for frame, users in zip(frames, sent.tolist(), strict=True):
-        user, slot, gain = job.place(frame, users)
+    placements = _placements(job, frames, sent.tolist())
+    for frame, users, (user, slot, gain) in zip(frames, sent.tolist(), placements, strict=True):
         replicas = len(user)
         if isinstance(job.channel, CollisionChannel):  # powers do not matter there
             gain = np.ones(replicas)
@@ -295,7 +319,10 @@ def _each_placed_frame(job: Job, frames: range, sent: Integers) -> Iterator[tupl
 
 
 def losses(job: Job, frames: range, users: list[int], stop: Stop = None) -> tuple[Integers, ...]:
-    """Packets sent and packets lost, by frame and load. `users` ascend."""
+    """Packets sent and packets lost, by frame and load. `users` ascend.
+
+    Once `stop` is set the result is incomplete, and must be thrown away.
+    """
     if stop is None:
         stop = np.zeros(1, bool)
     sent = arrivals(job, frames, users)
@@ -329,4 +356,6 @@ def outcomes(job: Job, frames: range, users: list[int], stop: Stop = None) -> li
         degree = np.diff(work.first[: count + 1]).astype(np.int64)
         lost = work.state[:count] == live
         parts.append((np.full(count, frame), np.arange(count), degree, lost))
+        if stop is not None and stop[0]:
+            break
     return [np.concatenate(column) for column in zip(*parts, strict=True)]

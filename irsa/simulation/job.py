@@ -1,5 +1,6 @@
 """What is simulated, and how files describe it."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -67,7 +68,14 @@ class Job:
 
     def place(self, frame: int, users: int) -> Placement:
         """A scheme's replicas in one frame."""
+        return self.place_all([frame], [users])[0]
+
+    def place_all(self, frames: Sequence[int], users: Sequence[int]) -> list[Placement]:
+        """The same for several frames, each with its own number of users."""
         assert isinstance(self.dist, Scheme)
-        seed = np.random.SeedSequence(self.settings.seed, spawn_key=[frame])
-        rng = np.random.default_rng(seed)
-        return placement(self.dist, rng, users, self.settings.slots)
+        seeds = [np.random.SeedSequence(self.settings.seed, spawn_key=[frame]) for frame in frames]
+        generators = [np.random.default_rng(seed) for seed in seeds]
+        return [
+            placement(self.dist, rng, count, self.settings.slots)
+            for rng, count in zip(generators, users, strict=True)
+        ]
