@@ -140,6 +140,21 @@ def test_a_long_frame_fails_above_its_threshold_whatever_the_degrees(high):
     assert finite_length_plr(dist, PAPER, loads, 10**5) == pytest.approx(endless, rel=0.02)
 
 
+def test_a_sudden_dip_of_the_ripple_is_not_passed_over():
+    """In these crowded slots it goes from safe to dry within one step, and recovers later."""
+    dist, channel = DegreeDistribution({2: 0.9, 100: 0.1}), irsa.CaptureChannel(20, -10)
+    load = 1.1 * irsa.threshold(dist, channel, 0.3)
+    endless = irsa.asymptotic_plr(dist, channel, load)
+    assert finite_length_plr(dist, channel, load, 10**5) == pytest.approx(endless, rel=0.02)
+
+
+def test_a_receiver_of_many_packets_is_predicted_without_a_division_by_zero():
+    dist, channel = DegreeDistribution({3: 1}), irsa.CollisionChannel(100)
+    load = 0.97 * irsa.threshold(dist, channel)
+    curve = irsa.simulate(dist, channel, [load], 50, 1000, None)
+    assert finite_length_plr(dist, channel, load, 50) == pytest.approx(curve.plr[0], rel=0.15)
+
+
 def test_a_prediction_that_cannot_be_trusted_points_to_rare_plr():
     with pytest.warns(UserWarning, match="at a load of 0.12.*rare_plr"):
         finite_length_plr(DegreeDistribution({25: 1}), PAPER, 0.12, 50)

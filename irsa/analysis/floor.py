@@ -183,20 +183,23 @@ def _roughly(user: Floats, bonds: tuple[float, ...], slots: int) -> Floats:
     rows, width = user.shape
     by_slots = _by_slots(bonds, slots)
     used = np.arange(MOST_SLOTS + 1)[:, None]
-    one_user = user[:, None, :] * comb(used, np.arange(width))  # at [row, t, j]
-    possible = np.flatnonzero(one_user.any(axis=(0, 1)))
+    bound = np.arange(width)[:, None, None]
+    one_user = np.ascontiguousarray(user.T)[:, None, :] * comb(used, bound)  # at [j, t, row]
+    possible = np.flatnonzero(one_user.any(axis=(1, 2)))
 
-    # At [row, t, D]: the weight of the users so far, with D bound replicas among t given slots
-    by_users = np.zeros((rows, MOST_SLOTS + 1, MOST_REPLICAS + 1))
-    by_users[:, :, 0] = 1.0
+    # At [D, t, row]: the weight of the users so far, with D bound replicas among t given slots.
+    # D comes first, so that a shift in it moves whole blocks of memory.
+    by_users = np.zeros((MOST_REPLICAS + 1, MOST_SLOTS + 1, rows))
+    by_users[0] = 1.0
     weights = []
     for size in range(1, SMALL + 1):
         before = by_users
         by_users = np.zeros_like(before)
         for j in possible:
-            by_users[:, :, j:] += one_user[:, :, j, None] * before[:, :, :-j]
+            # Each earlier user has a bound replica, and j of them need j slots.
+            by_users[size - 1 + j :, j:] += one_user[j, j:] * before[size - 1 : -j, j:]
         if size > EXACT:
-            weights.append(by_users.reshape(rows, -1) @ by_slots[size].ravel())
+            weights.append(by_slots[size].T.ravel() @ by_users.reshape(-1, rows))
     return np.transpose(weights)
 
 

@@ -8,8 +8,9 @@ Notebook 10 derives the mean and the variance. The names here are its symbols:
 
     m, n     users and slots
     M0, L    users and replicas that are still live; M_k = m Σ d^k Λ_d p^d, and L = M_1
-    nu       ν = L / (n·p), the mean number of replicas in a slot
-    h        the replicas that are stuck in a slot
+    nu       ν = L / (n·p) = G·Λ′(p), the Poisson mean of a slot's replicas in density evolution
+    h        the replicas that are stuck in a slot. `Stuck` has its moments, some divided by ν:
+             so n·Var h = L/p · h.variance
     f        h′/p: the stuck replicas that one more live replica makes
     J        the jitter: the variance in ln p that a random clock would have
     mu, V    μ and V, the ripple's mean and variance
@@ -60,7 +61,7 @@ class Path(NamedTuple):
     mean: Floats  # μ
     variance: Floats  # V
     margin: Floats  # how far it is from running dry, as a normal score
-    clock: Floats  # two points are correlated by exp(−their distance on it)
+    decorrelation: Floats  # two points are correlated by exp(−their difference in this)
 
 
 class _State(NamedTuple):
@@ -87,12 +88,12 @@ def path(frames: Frames, p: Floats) -> Path:
     now = _state(frames, p)
     mu = _mean(now)
     V, from_clock = _variance(now, mu)
-    jump = _step_variance(now)
+    step_variance = _step_variance(now)
     third = _third_cumulant(now) - _third_from_clock(now, V, from_clock)
-    margin = _margin(now, mu, V, third, jump)
-    # A unit of time has L steps. Each renews `jump` of V, and so half that share of a correlation.
-    forgetting = now.L * jump / (2 * V)
-    return Path(now.M0, mu, V, margin, clock=_integral(forgetting, now.time))
+    margin = _margin(now, mu, V, third, step_variance)
+    # A unit of time has L steps. Each renews a share of V, and half as much of a correlation.
+    forgetting = now.L * step_variance / (2 * V)
+    return Path(now.M0, mu, V, margin, decorrelation=_integral(forgetting, now.time))
 
 
 def _state(frames: Frames, p: Floats) -> _State:
@@ -165,7 +166,7 @@ def _third_cumulant(now: _State) -> Floats:
     loose_third_L = now.M3 - 3 * now.M2 * L / m + 2 * L**3 / m**2
     from_users = loose_third_L * (f - 1) ** 3
 
-    shift = now.loose_var_L * (f - 1) / L - f  # of ln ν, in a frame that runs dry
+    shift = now.loose_var_L * (f - 1) / L - f  # d ln ν / dθ: a frame that runs dry has another ν
     of_slots = h.third + 3 * h.variance_slope * shift + 3 * h.curvature * shift**2
     of_total = f**2 * (f + 3 * shift)
     from_slots = L * (of_slots / now.p - of_total)
@@ -173,18 +174,22 @@ def _third_cumulant(now: _State) -> Floats:
 
 
 def _third_from_clock(now: _State, V: Floats, from_clock: Floats) -> Floats:
-    """What the clock takes off κ₃: a path that runs dry is late, and there V is another."""
+    """What the clock takes off κ₃.
+
+    The clock's jitter is correlated with the ripple, so a path that runs dry is off the typical
+    one's time, by `lag` for each unit of θ. It meets the variance of that other time.
+    """
     lag = now.J * (now.slot_rate + now.user_rate) / 2
     return 3 * lag * _derivative(V - from_clock / 2, now.time)
 
 
-def _margin(now: _State, mu: Floats, V: Floats, third: Floats, jump: Floats) -> Floats:
+def _margin(now: _State, mu: Floats, V: Floats, third: Floats, step_variance: Floats) -> Floats:
     """μ/√V, corrected so that Φ(−margin) is the chance of being dry."""
     deviation = np.sqrt(V)
     # Three corrections of about a replica each: a slot's crowd is binomial and not Poisson, a walk
     # overshoots its barrier, and the median of a skewed law is not its mean.
     binomial = now.h.curvature * now.L / (2 * now.p * now.m)
-    overshoot = OVERSHOOT * np.sqrt(jump)
+    overshoot = OVERSHOOT * np.sqrt(step_variance)
     to_median = np.clip(third / (6 * V), -deviation / 2, deviation / 2)
     centre = mu + binomial + overshoot - to_median
 

@@ -12,6 +12,9 @@ b = ν·e^θ, and let Ψ be the sum of those weights. Then
 
     Λ′(a) / Λ′(p) = e^θ.                                         the balance
 
+Here a and p are what a slot tells a replica's user: it weighs a^d if it is lost, and 1 − p^d if it
+is decoded. At θ = 0 both are the slot failure of density evolution.
+
 The slots' side does not depend on Λ, and is tabulated over θ and b. For each θ the balance picks
 one b at each narrow place of the tunnel, and the users' side makes that a point (G, I).
 
@@ -101,7 +104,7 @@ def likeliest(frames: Frames) -> Tail:
 def _tilted(slots: Slots) -> Tilted:
     """The slots' side. A slot's weight is e^b times Poisson(r; b)·e^(−θ·t), with t = r − h."""
     size = len(slots.decoded)
-    most = min(size + BEYOND, 2 * slots.crowds[-1])
+    most = min(size + BEYOND, 2 * slots.crowds[-1])  # or twice the channel's table of ν
     b = np.linspace(LEAST_ROOT, np.sqrt(most), CROWDS) ** 2
     nu = b * np.exp(-TILTS[:, None])
     r = t = np.arange(size, dtype=float)
@@ -110,7 +113,7 @@ def _tilted(slots: Slots) -> Tilted:
 
     def total(of_r: Floats | float, of_t: Floats | float) -> Floats:
         """The weighted sum of a function of r times one of t, over the slots of the table."""
-        over_r = (by_replicas * of_r) @ slots.decoded
+        over_r = (by_replicas * of_r) @ slots.decoded  # that r replicas give up t, at [r, t]
         return (by_decoded * of_t) @ over_r.T
 
     # Fuller slots give up nothing, so their part of each sum is a Poisson tail.
@@ -156,8 +159,8 @@ def _curves(frames: Frames, dists: Floats, balance: Floats, place: NDArray[np.in
     """At each `[Λ, θ]`: the stall where `balance` is 0, between the b at `place` and the next."""
     sides = place[..., None] + np.arange(2)
     tilts = np.arange(len(TILTS))[:, None]
-    slots = Tilted(*(column[tilts, sides] for column in _tilted(frames.channel)))
-    on_both_sides = _users_side(frames.degrees, dists[:, None, None], slots)
+    tilted = Tilted(*(column[tilts, sides] for column in _tilted(frames.channel)))
+    on_both_sides = _users_side(frames.degrees, dists[:, None, None], tilted)
 
     balances = np.take_along_axis(balance, sides, axis=-1)
     before, after = balances[..., 0], balances[..., 1]
@@ -170,30 +173,32 @@ def _curves(frames: Frames, dists: Floats, balance: Floats, place: NDArray[np.in
     return _Curve(*map(between, on_both_sides))
 
 
-def _users_side(degrees: Floats, shares: Floats, slots: Tilted) -> _Curve:
+def _users_side(degrees: Floats, shares: Floats, tilted: Tilted) -> _Curve:
     """The stall that these slots make. A user weighs a^d if it is lost, and 1 − p^d if not."""
-    a, b, p = slots.live, slots.crowd, slots.failure
+    a, b, p = tilted.live, tilted.crowd, tilted.failure
     lost = shares * _bounded_exp(degrees * np.log(a)[..., None])
     users = shares * (1 - p[..., None] ** degrees) + lost
     Z = users.sum(axis=-1)
     G = b * a * Z / (lost @ degrees)
     slope = G * np.log(Z)
 
-    # For each slot of the frame: its replicas, and the ordered pairs that one user sent
+    # For each slot of the frame: its replicas, and the ordered pairs that one user sent. Such a
+    # pair meets in a slot less often where the slots are evenly filled, which gives `distinct`.
     replicas = G / Z * (users @ degrees)
     pairs = G / Z * (users @ (degrees * (degrees - 1)))
     return _Curve(
         load=G,
-        rate=slots.rate - slope,
+        rate=tilted.rate - slope,
         slope=slope,
         share=lost.sum(axis=-1) / Z,
-        distinct=pairs * slots.evenness / (2 * replicas**2),
+        distinct=pairs * tilted.evenness / np.maximum(2 * replicas**2, TINY),
     )
 
 
 def _at_load(curve: _Curve, load: float) -> list[float]:
     """I, the share, θ and `distinct` at one load. With no narrow place, I is ∞ and θ is 0."""
-    # The load falls as the tilt grows, until the narrow place vanishes.
+    # The load falls as the tilt grows, until the narrow place vanishes. A curve that then jumps to
+    # the other place, at a lower load, goes on along that one.
     is_falling = curve.load == np.minimum.accumulate(curve.load)
     kept = np.flatnonzero(np.isfinite(curve.load) & is_falling)[::-1]
     if len(kept) == 0:
@@ -201,6 +206,7 @@ def _at_load(curve: _Curve, load: float) -> list[float]:
     loads = curve.load[kept]
 
     # I grows as the square of the distance from the threshold, so its root is nearly straight.
+    # Closer than the least tilt it is taken as 0, and `prediction` trusts the ripple there.
     roots = np.sqrt(np.maximum(curve.rate[kept], 0))
     root = np.interp(load, loads, roots, right=0)
     # Below the curve's lowest load, I goes on along its tangent in ln G.

@@ -29,16 +29,16 @@ SURVEY = 192  # points of a first look at the path
 LONGEST = 20.0  # −ln p by which the last users are decoded, whatever their degrees
 TIMES = np.geomspace(1e-5, LONGEST, 128)  # the −ln p among which the survey's end is sought
 
-# These only say where the stretches are short.
 DRY, SAFE = -6, 40  # margins beyond which a stall is certain, or its chance underflows
+# These only say where the stretches are short.
 WIDENING = 6  # of the normal law's variance, so that the flanks of a narrow place get points too
 OVERRUN = 2  # standard deviations, for which points go on after the mean has run dry
 ELSEWHERE = 0.002  # the rest of the path still gets a few points
-CLOCK_WEIGHT = 4  # a quarter of the clock's unit counts as much as one of the margin
+DECORRELATION_WEIGHT = 4  # a quarter of its unit counts as much as one of the margin
 
 MOST_MARGIN = 1e4  # so that one huge margin does not swamp its neighbour in an interpolation
 MOST_START = 30  # a margin whose normal tail is still far from underflow
-LEAST_SPREAD = 1e-12  # a variance, for points that coincide on the clock
+LEAST_SPREAD = 1e-12  # a variance, for points that are fully correlated
 # About half of the paths that just met the barrier are below it; far fewer is the grid's fault.
 LEAST_STAYING = 0.25
 
@@ -53,8 +53,11 @@ class Stalls(NamedTuple):
 def large_stalls(frames: Frames, border: Floats) -> Stalls:
     """The stalls of more than `border` users."""
     survey = _survey(frames, border)
-    ripple = _resampled(survey, _stretches(survey))
-    at_once, later = _first_passage(ripple.margin, ripple.clock)
+    # A path ends where its stall is certain, or a sudden dip could hide inside a stretch.
+    is_dry = survey.margin <= DRY
+    end = np.where(is_dry.any(axis=1), is_dry.argmax(axis=1), SURVEY - 1)
+    ripple = _resampled(survey, np.minimum(_stretches(survey), end[:, None]))
+    at_once, later = _first_passage(ripple.margin, ripple.decorrelation)
     has_enough_users = frames.users > border
     chance = np.where(has_enough_users[:, None], np.c_[at_once, later], 0.0)
     return Stalls(chance, size=np.c_[frames.users, ripple.alive[MIDDLES]])
@@ -87,11 +90,11 @@ def _stretches(survey: Path) -> Floats:
     undecided = ndtr(least_so_far[:, :-1] + OVERRUN)
     likely = (either_near + ELSEWHERE) * (undecided + ELSEWHERE)
 
-    # A stretch should change neither the margin, nor the clock, nor the stall's size by much.
+    # A stretch should change neither the margin, the correlation nor the stall's size by much.
     of_margin = np.abs(np.diff(margin))
-    of_clock = np.minimum(CLOCK_WEIGHT * np.diff(survey.clock), 1)
+    of_correlation = np.minimum(DECORRELATION_WEIGHT * np.diff(survey.decorrelation), 1)
     of_size = np.abs(np.diff(np.log(survey.alive)))
-    rulers = running_sum(likely * (of_margin + of_clock + of_size))
+    rulers = running_sum(likely * (of_margin + of_correlation + of_size))
 
     marks = np.linspace(0, 1, 2 * STEPS + 1)
     indices = np.arange(SURVEY)
@@ -108,15 +111,15 @@ def _resampled(survey: Path, place: Floats) -> Path:
     return Path(*(low + (place - below) * (high - low)))
 
 
-def _first_passage(margin: Floats, clock: Floats) -> tuple[Floats, Floats]:
+def _first_passage(margin: Floats, decorrelation: Floats) -> tuple[Floats, Floats]:
     """The chance of starting below the barrier, and that of first meeting it in each stretch.
 
     Fortet's equation, below[now] = Σ first[then]·stays[now, then] over then ≤ now, is solved for
     one `first[now]` after another.
     """
-    at_once, still_below = _starting_below(margin[:, :1], margin[ENDS], clock[ENDS])
+    at_once, still_below = _starting_below(margin[:, :1], margin[ENDS], decorrelation[ENDS])
     below = ndtr(-margin[ENDS]) - at_once * still_below  # of the paths that started above
-    stays = _staying_below(margin, clock)
+    stays = _staying_below(margin, decorrelation)
 
     first = np.zeros((len(margin), STEPS))
     spared = 1 - at_once[:, 0]
@@ -129,13 +132,13 @@ def _first_passage(margin: Floats, clock: Floats) -> tuple[Floats, Floats]:
     return at_once, first
 
 
-def _staying_below(margin: Floats, clock: Floats) -> Floats:
+def _staying_below(margin: Floats, decorrelation: Floats) -> Floats:
     """At `[now, row, then]`: the chance of being below the barrier at the end of stretch `now`.
 
     It is for a path that was on the barrier in the middle of stretch `then`.
     """
     now, then = np.tril_indices(STEPS)
-    correlation = np.exp(clock[MIDDLES][:, then] - clock[ENDS][:, now])
+    correlation = np.exp(decorrelation[MIDDLES][:, then] - decorrelation[ENDS][:, now])
     depth = correlation * margin[MIDDLES][:, then] - margin[ENDS][:, now]  # expected, below it
     deviation = np.sqrt(np.maximum(1 - correlation**2, LEAST_SPREAD))
     stays = np.zeros((STEPS, len(margin), STEPS))
@@ -143,7 +146,7 @@ def _staying_below(margin: Floats, clock: Floats) -> Floats:
     return stays
 
 
-def _starting_below(start: Floats, margin: Floats, clock: Floats) -> tuple[Floats, Floats]:
+def _starting_below(start: Floats, margin: Floats, decorrelation: Floats) -> tuple[Floats, Floats]:
     """The chance of starting below the barrier, and that such a path is below it at each point."""
     start = np.clip(start, -MOST_START, MOST_START)
     chance = ndtr(-start)
@@ -152,7 +155,7 @@ def _starting_below(start: Floats, margin: Floats, clock: Floats) -> tuple[Float
     tail_mean = density / chance
     tail_variance = np.clip(1 + start * tail_mean - tail_mean**2, LEAST_VARIANCE, 1)
 
-    correlation = np.exp(-clock)
+    correlation = np.exp(-decorrelation)
     depth = correlation * tail_mean - margin
     deviation = np.sqrt(1 - correlation**2 * (1 - tail_variance))
     return chance, ndtr(depth / deviation)
