@@ -19,8 +19,8 @@ from tests.common import COLLISION, LAMBDA1, LAMBDA3, PAPER
 
 
 def test_the_search_evolves_past_every_design_that_it_starts_from():
-    """Under a cap of 3 the formula is no guide, so only simulation can find the better design."""
-    run = {"max_iterations": 3, "schedule": "parallel"}
+    """Under a cap of 4 the formula is no guide, so only simulation can find the better design."""
+    run = {"max_iterations": 4, "schedule": "parallel"}
     found = optimize_frame(COLLISION, 60, "load", 0.05, max_degree=8, frames=200_000, **run)
     problem = Problem(COLLISION, None, 8, 0.05)
     starts = frames.ranked(problem, Settings(60), "load", frames._rivals(problem, "load"))

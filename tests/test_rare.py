@@ -116,9 +116,11 @@ def test_stalls_from_a_few_very_high_degrees_are_not_missed(monkeypatch):
 def test_its_intervals_cover():
     plain = irsa.simulate(regular(3), COLLISION, [0.25, 0.5], 40, 1_500_000, None)
     tables = [rare_plr(regular(3), COLLISION, [0.25, 0.5], 40, seed=seed) for seed in range(30)]
-    # The simulation is no sharper than one of these intervals, so it can only check their mean.
-    truth = np.mean([table.plr for table in tables], axis=0)
-    assert (abs(truth - plain.plr) < plain.plr_high - plain.plr_low).all()
+    # On the floor the simulation is no sharper than one of these intervals, so it checks their
+    # mean. At the higher load it is the sharper, and a run may leave a small waterfall unmeasured.
+    floor = np.mean([table.plr[0] for table in tables])
+    assert abs(floor - plain.plr[0]) < plain.plr_high[0] - plain.plr_low[0]
+    truth = [floor, plain.plr[1]]
     covered = [(table.plr_low <= truth) & (truth <= table.plr_high) for table in tables]
     assert (np.sum(covered, axis=0) >= 26).all()  # fewer has a chance of 2% at 95%
 

@@ -159,6 +159,11 @@ def test_with_one_user_a_frame_the_interval_is_clopper_and_pearsons(lost):
     assert counts.interval() == pytest.approx(tuple(stats.binomtest(lost, 40).proportion_ci()))
 
 
+def test_no_frames_add_nothing_on_either_side():
+    (counts,) = Counts.per_load(np.full((2, 1), 9), np.array([[3], [5]]))
+    assert counts.plus(Counts()) == counts == Counts().plus(counts)
+
+
 def test_the_progress_bar_shows_in_a_terminal_and_not_in_a_log():
     command = python(
         "import irsa, time, concurrent.futures as c\n"

@@ -70,7 +70,7 @@ class Formula:
         self.table = slots_of(problem.channel, min(crowd, MAX_CROWD))
 
     def shares(self, dist: DegreeDistribution) -> Floats:
-        """A distribution as a row."""
+        """A distribution as a row. Each of its degrees must be one of the `degrees`."""
         probabilities = dist.probabilities
         return np.array([probabilities.get(int(degree), 0.0) for degree in self.degrees])
 
@@ -86,7 +86,8 @@ class Formula:
     def _arrivals(self, loads: Floats) -> tuple[Floats, Floats]:
         """For each load a row of numbers of users to average over, and the columns' weights.
 
-        A binomial or Poisson number is taken as Gaussian, with the same mean and variance.
+        A binomial or Poisson number is taken as Gaussian, with the same mean and variance. That
+        is rough for a mean of a few users, where it is cut off at one.
         """
         mean = np.maximum(loads * self.settings.slots, 1)[:, None]
         if self.settings.population:
@@ -128,8 +129,8 @@ class Formula:
     def improve(self, shares: Floats) -> Floats:
         """Climb from this row by a pattern search, which moves users from one degree to another.
 
-        A move must lower the loss at the load reached so far, which then rises. So the climb cannot
-        fall off the cliff where the floor passes the target.
+        A move must lower the loss at the load reached so far, which then rises. That loss is
+        smooth, whereas the load at the target collapses as soon as the floor passes the target.
         """
         trail = [np.round(shares * THOUSAND)]  # the rows visited, in whole thousandths
         load = self.score(shares).load
@@ -142,7 +143,7 @@ class Formula:
             if gain > SLIGHT:
                 trail.append(rows[plr.argmin()])
                 load = self.follow(trail[-1] / THOUSAND, load)
-            if gain < SLIGHT * step**0.5:  # a longer step must gain more to be kept
+            if gain < SLIGHT * step**0.5:  # too little for so long a step
                 if step == 1:
                     break
                 step //= 2

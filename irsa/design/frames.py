@@ -11,7 +11,7 @@ import numpy as np
 
 from irsa.analysis.finite_length import check_predictable, finite_length_plr
 from irsa.design.endless import optimize
-from irsa.design.formula import ranked
+from irsa.design.formula import Score, ranked
 from irsa.design.problem import Problem
 from irsa.design.search import Search, unreachable
 from irsa.model import checks
@@ -141,7 +141,7 @@ def _by_formula(
         merit, best = ranked(problem, settings, goal, rivals)[0]
     if goal == "load":
         if merit <= 0:
-            raise unreachable(problem, settings, least=-merit)
+            raise unreachable(problem, settings, Score(merit, 1 / settings.slots))
         # Called for its warning, should the prediction be doubtful at the design's load.
         finite_length_plr(best, problem.channel, merit, settings.slots)
     return best

@@ -91,14 +91,15 @@ class Search:
         if ordered:
             entrants.insert(0, rivals[0])
 
-        # The frames that one candidate needs, to see the target at that load.
+        # The frames that one candidate needs in an average round, to see the target at that load.
         needed = ENOUGH / (self.problem.target_plr * around * self.settings.slots)
         too_few = round_frames / ROUNDS / CANDIDATES < needed
         if self.goal == "load" and too_few and merits.max() > 0:
+            advice = _rounded_up(needed * ROUNDS * CANDIDATES / ROUNDS_SHARE)
             checks.warn(
                 f"frames={frames} cannot resolve target_plr={self.problem.target_plr:g}, so the "
                 f"result is the best of the starting designs; give about frames="
-                f"{needed * ROUNDS * CANDIDATES / ROUNDS_SHARE:.0e}, or use method='formula'"
+                f"{advice:.0e}, or use method='formula'"
             )
             if ordered:
                 return rivals[0]
@@ -116,15 +117,16 @@ class Search:
 
     def _winner(self, curves: Sequence[Curve], ordered: bool) -> int:
         """The index of the best curve; if `ordered`, 0 unless it is below the best's interval."""
-        merits, _ = self._scores(curves)
+        merits, loads = self._scores(curves)
         best = int(merits.argmax())
         if self.goal == "throughput":
             reading = curves[best].peak()
         elif merits[best] > 0:
             reading = curves[best].load_at(self.problem.target_plr)
         else:
-            raise unreachable(self.problem, self.settings, least=-merits[best])
-        if ordered and merits[0] >= reading.low > 0:
+            raise unreachable(self.problem, self.settings, Score(merits[best], loads[best]))
+        has_interval = reading.low > 0  # without one, the merits alone decide
+        if ordered and has_interval and merits[0] >= reading.low:
             return 0
         return best
 
@@ -156,7 +158,7 @@ class Search:
             moves = candidates[elite] - centre
             centre = centre + votes @ moves
             kept = OLD_COVARIANCE * spread @ spread.T
-            learnt = ELITE_COVARIANCE * moves.T * votes @ moves
+            learnt = (ELITE_COVARIANCE * moves.T * votes) @ moves  # Σ vote·move·moveᵀ
             spread = np.linalg.cholesky(kept + learnt)
 
             successful = elite[merits[elite] > 0]
@@ -211,7 +213,7 @@ class Search:
         return simulate(loads=loads, frames=frames, workers=1, progress=False, **arguments)
 
     def _scores(self, curves: Sequence[Curve]) -> tuple[Floats, Floats]:
-        """The merit of each curve, and the load at which it has it."""
+        """The merit of each curve, negative if it misses the target everywhere, and its load."""
         merits, loads = np.array([self._score(curve) for curve in curves]).T
         return merits, loads
 
@@ -229,9 +231,16 @@ class Search:
         return Score(load, load)
 
 
-def unreachable(problem: Problem, settings: Settings, least: float) -> ValueError:
-    """The error for a target that nothing meets, where `least` is the lowest loss rate found."""
+def _rounded_up(value: float) -> float:
+    """To one significant digit."""
+    unit = 10.0 ** math.floor(math.log10(value))
+    return math.ceil(value / unit) * unit
+
+
+def unreachable(problem: Problem, settings: Settings, nearest: Score) -> ValueError:
+    """The error for a target that nothing meets, with the score of the `nearest` miss."""
     return checks.UnreachableTargetError(
         f"no load meets target_plr={problem.target_plr} in {settings.slots} slots: the best "
-        f"candidate loses {least:.3g} of its packets; raise the target, the SNR or the degrees"
+        f"candidate loses {-nearest.merit:.3g} of its packets at {nearest.load:.3g}, the lowest "
+        "load tried; raise the target, the SNR or the degrees"
     )

@@ -38,13 +38,16 @@ class Counts(NamedTuple):
             lost.max(axis=0),
             lost.min(axis=0),
         ]
-        by_load = np.array(fields).T.tolist()  # as Python's integers, which cannot overflow
+        # A task's few frames keep these within 64 bits. Later sums are in Python's integers.
+        by_load = np.array(fields).T.tolist()
         return [cls(len(lost), *values) for values in by_load]
 
     def plus(self, other: "Counts") -> "Counts":
         """The counts of both sets of frames."""
         if not self.frames:
             return other
+        if not other.frames:
+            return self
         return Counts(
             frames=self.frames + other.frames,
             users=self.users + other.users,
@@ -63,7 +66,10 @@ class Counts(NamedTuple):
 
     @property
     def may_hide_a_stall(self) -> bool:
-        """Whether a frame could lose more than the interval allows for by itself."""
+        """Whether a frame could lose more than the interval allows for by itself.
+
+        A stall is a rare frame in which decoding stops early. The scouts look for one.
+        """
         if self.users == 0:
             return False
         _, worst = self._extremes()
@@ -108,9 +114,10 @@ class Counts(NamedTuple):
     def _tail(self) -> float:
         """The chance to leave on each side, with Student's allowance for an estimated spread."""
         alike = self.most_lost == self.least_lost
-        all_or_nothing = self.lost_squared == self.lost_times_users
+        all_or_nothing = self.lost_squared == self.lost_times_users  # Σ lost·(users − lost) = 0
         if alike or all_or_nothing:  # no spread is estimated
             return TAIL
+        # A normal law's tail beyond Student's quantile: the limit widens as a t interval's does.
         student = stdtrit(self.frames - 1, TAIL)
         return float(ndtr(student))
 
@@ -119,6 +126,7 @@ class Counts(NamedTuple):
         size = self._mean_users
         centre = (self.lost + imagined) / (self.users + size)
         squares = self._squares_about(centre, imagined)
+        # With one user in a frame this is p·(1 − p)/(frames + 2), as for Clopper and Pearson.
         variance = squares / size**2 / ((self.frames + 1) * (self.frames + 2))
         return _beta_quantile(centre, variance, level)
 

@@ -20,6 +20,7 @@ MAX_USER = MAX_REPLICAS - 1  # the result has an entry for every user up to the 
 MAX_SLOT = 2**62  # so that the difference of two slots fits in 64 bits
 MAX_SNR = 1e100  # so that a slot's sum stays finite
 SPARSE = 4  # slots to a replica from which sorting is cheaper than listing every slot
+SORTING_COST = 16  # what even the shortest sort costs, counted in replicas
 
 
 class Reception(NamedTuple):
@@ -64,7 +65,8 @@ def receive(
         channel: the rule for capture and cancellation.
         memory: the number of slots held, the newest included. None holds them all.
         segments: k, the captures that recover a packet. `slot` and `memory` then count slices.
-        luck: for a channel with an error curve, each replica's uniform number from 0 to 1.
+        luck: for a channel with an error curve, each replica's uniform number from 0 to 1. It is
+            captured once its error probability is at most that.
 
     Returns:
         A `Reception`. Its `decoded_at` has the slot on whose arrival each user is decoded, or −1.
@@ -72,7 +74,7 @@ def receive(
 
     Raises:
         ValueError: for arrays of unequal length, a value out of range, a user twice in a slot,
-            or more than 5·10⁷ replicas.
+            more than 5·10⁷ replicas, or no `snr` or `luck` where the channel needs it.
 
     See also:
         `decode` for every step in one frame, and `simulate` for loss rates of framed schemes.
@@ -97,7 +99,8 @@ def receive(
     if not replicas:
         return Reception(np.empty(0, np.int64), np.empty(0, bool))
 
-    if last_slot - first_slot < SPARSE * (replicas + 16):
+    # The kernel takes each slot as an index into `time`, the slots' numbers.
+    if last_slot - first_slot < SPARSE * (replicas + SORTING_COST):
         time = np.arange(first_slot, last_slot + 1)
         slot -= first_slot
     else:
@@ -113,7 +116,7 @@ def receive(
         colliders,
         channel.residual,
         segments,
-        slots=np.zeros(len(time), kernel.SLOT),
+        slots=np.zeros(len(time), kernel.SLOT),  # the kernel counts up from these zeros
         users=np.zeros(last_user + 1, kernel.USER),
         heap=np.empty(replicas, np.int32),
         earlier=np.empty(replicas, np.int32),
@@ -137,7 +140,11 @@ def _kernel() -> Any:
 
 
 def _rule(channel: Channel, snr: Any, luck: Any, replicas: int) -> tuple[Floats, Floats, int]:
-    """Each replica's power and reach, and the most live replicas among which a slot captures."""
+    """Each replica's power and reach, and the most live replicas among which a slot captures.
+
+    One that needs an SINR of b is captured when its reach, snr·(1 + 1/b), is at least 1 plus the
+    slot's total power, its own included.
+    """
     if snr is not None:
         snr, _, _ = _column("snr", snr, replicas, np.float64, MAX_SNR)
     if luck is not None:
@@ -175,7 +182,7 @@ def _column(
         given = _as_numbers(name, given, kind, most)
     if kind is np.int64 and given.dtype.kind == "f":
         _check_each(name, given, kind, most)  # before a cast can hide a fraction
-    column = given.astype(kind)
+    column: NDArray[Any] = given.astype(kind)
     low, high = _kernel().extremes(column)
     if not 0 <= low <= high <= most:
         _check_each(name, given, kind, most)

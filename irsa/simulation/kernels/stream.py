@@ -4,11 +4,11 @@ A replica of power B that needs an SINR of b is captured when B·(1 + 1/b), its 
 the noise plus all that its slot holds. So only a slot's live replica of highest reach is tested.
 
     heap     | 7 2 9 ┊ 4 | 0 5 | 3 ┊ 8 1 |     the replicas' numbers, slot by slot
-               begin ┊ top   end                ← of the first slot
+               begin ┊ cut   end                ← of the first slot
     a user     newest → earlier → earlier → NONE     its replicas that have arrived
 
-Invariant: between a slot's `begin` and `top` lie all its live replicas, as a binary heap with the
-highest reach first. A cancelled replica stays there until it comes up, and then moves past `top`.
+Invariant: between a slot's `begin` and `cut` lie all its live replicas, as a binary heap with the
+highest reach first. A cancelled replica stays there until it comes up, and then moves past `cut`.
 A slot that is held and may have something to capture is on the `pending` stack.
 """
 
@@ -29,7 +29,7 @@ SLOT = np.dtype(
         ("total", "f8"),  # noise, live powers and residues
         ("summed", "f8"),  # the total when it was last summed afresh
         ("begin", "i4"),
-        ("top", "i4"),
+        ("cut", "i4"),
         ("end", "i4"),
         ("live", "i4"),
         ("is_pending", "?"),
@@ -79,19 +79,19 @@ def group_by_slot(stream: Stream) -> None:
         stream.slots[slot].live += 1
     end = 0
     for record in stream.slots:
-        record.begin = record.top = end
+        record.begin = record.cut = end
         end += record.live
         record.end = end
     for replica, slot in enumerate(stream.slot):
         record = stream.slots[slot]
-        stream.heap[record.top] = replica
-        record.top += 1
+        stream.heap[record.cut] = replica
+        record.cut += 1
 
 
 @inlined
 def sink(stream: Stream, record: Any, node: int) -> None:
     """Move a node of a slot's heap down, until neither child has a higher reach."""
-    heap = stream.heap[record.begin : record.top]
+    heap = stream.heap[record.begin : record.cut]
     replica = heap[node]
     child = 2 * node + 1
     while child < len(heap):
@@ -110,8 +110,8 @@ def strongest(stream: Stream, record: Any) -> int:
     """The live replica of highest reach, in a slot that has one."""
     heap = stream.heap
     while not stream.live[heap[record.begin]]:
-        record.top -= 1
-        heap[record.begin], heap[record.top] = heap[record.top], heap[record.begin]
+        record.cut -= 1
+        heap[record.begin], heap[record.cut] = heap[record.cut], heap[record.begin]
         sink(stream, record, 0)
     return heap[record.begin]
 
@@ -148,7 +148,7 @@ def arrive(stream: Stream, slot: int) -> int:
 
 
 @inlined
-def cancel(stream: Stream, replica: int, pending: int) -> int:
+def cancel(stream: Stream, replica: int, height: int) -> int:
     """Subtract a live replica, and put its slot on the stack. Returns the stack's new height."""
     slot = stream.slot[replica]
     record = stream.slots[slot]
@@ -156,10 +156,10 @@ def cancel(stream: Stream, replica: int, pending: int) -> int:
     record.live -= 1
     record.total -= (1.0 - stream.residual) * stream.power[replica]
     if record.is_pending or record.live == 0:
-        return pending
+        return height
     record.is_pending = True
-    stream.pending[pending] = slot
-    return pending + 1
+    stream.pending[height] = slot
+    return height + 1
 
 
 @inlined
@@ -169,19 +169,20 @@ def is_held(stream: Stream, replica: int, now: int) -> bool:
 
 
 @inlined
-def capture(stream: Stream, replica: int, now: int, pending: int) -> int:
+def capture(stream: Stream, replica: int, now: int, height: int) -> int:
     """Cancel a replica and, once its packet is known, its user's others. Returns as `cancel`."""
     user = stream.user[replica]
     stream.users[user].captured += 1
     if stream.users[user].captured < stream.segments:
-        return cancel(stream, replica, pending)
+        return cancel(stream, replica, height)
     stream.decoded_at[user] = now
     sibling = stream.users[user].newest
+    # Newest first, so once one is forgotten the rest are too.
     while sibling != NONE and is_held(stream, sibling, now):
         if stream.live[sibling]:
-            pending = cancel(stream, sibling, pending)
+            height = cancel(stream, sibling, height)
         sibling = stream.earlier[sibling]
-    return pending
+    return height
 
 
 @inlined
@@ -189,18 +190,18 @@ def decode_from(stream: Stream, slot: int) -> None:
     """Capture and cancel, starting at the slot that has just arrived, until nothing more gives."""
     now = stream.time[slot]
     stream.pending[0] = slot
-    pending = 1
-    while pending:
-        pending -= 1
-        record = stream.slots[stream.pending[pending]]
+    height = 1
+    while height:
+        height -= 1
+        record = stream.slots[stream.pending[height]]
         record.is_pending = False
         if not 0 < record.live <= stream.colliders:
             continue
         if record.total < STALE * record.summed:
             sum_afresh(stream, record)
         replica = strongest(stream, record)
-        if stream.reach[replica] >= record.total:
-            pending = capture(stream, replica, now, pending)
+        if stream.reach[replica] >= record.total:  # cancelling it puts this slot back on the stack
+            height = capture(stream, replica, now, height)
 
 
 @kernel

@@ -8,11 +8,11 @@ whoever was decoded stays decoded, and the receiver can go on from where it stop
     next            ✓ ✓ · ✓ · ·           withdraw 6 to 8, receive
     lowest          ✓ ✓ ✓                 withdraw 3 to 5, receive
 
-Invariant: after each load, `left` is what decoding that load alone would lose.
+Invariant: after each load, `undecoded` is what decoding that load alone would lose.
 
-Under a cap, each slot notes the iteration in which it last changed. Withdrawing users could have
-made that earlier, so the notes are upper bounds. A capture within the cap is therefore sound, but
-of one beyond it only a fresh start can tell.
+Under a cap on the iterations, a resumed decoding may date a capture too late, since fewer users
+might have allowed it sooner. So a capture within the cap stands. If the cap is hit, that load is
+decoded afresh.
 """
 
 from collections.abc import Callable
@@ -38,25 +38,27 @@ def sweep(
 
     - `start(users, before, more_loads)` undoes all decoding and keeps the first `users`. There
       were `before` at the last start, or in the frame as drawn. `more_loads` may follow.
-    - `withdraw(begin, end)` removes these users, and returns how many of them were live.
+    - `withdraw(begin, end)` removes the users from `begin` to `end` − 1 with their residues, and
+      returns how many of them were live.
     - `receive()` returns how many users it decoded, and whether the cap ended it.
     """
     highest = len(users) - 1
-    present = started = left = users[highest]
+    present = started = undecoded = users[highest]
     capped = False
     for load in range(highest, -1, -1):
         if stop[0]:
             return
         wanted = users[load]
-        may_improve = left > 0 and wanted < present
+        may_improve = undecoded > 0 and wanted < present
         if may_improve and not capped:
-            left -= withdraw(work, rule, wanted, present)
+            undecoded -= withdraw(work, rule, wanted, present)
             decoded, capped = receive(work, rule)
-            left -= decoded
+            undecoded -= decoded
+        # Not `elif`: the resumed decoding may just have hit the cap.
         if load == highest or (may_improve and capped):
             start(work, rule, wanted, started, load > 0)
             decoded, capped = receive(work, rule)
-            left = wanted - decoded
+            undecoded = wanted - decoded
             started = wanted
         present = wanted
-        lost[load] = left
+        lost[load] = undecoded
