@@ -124,4 +124,6 @@ def main(target: str, *flags: str) -> None:
 
 
 if __name__ == "__main__":
+    # jsonschema would take seconds to load this optional grammar, which no notebook needs.
+    sys.modules["rfc3987_syntax"] = None  # type: ignore[assignment]
     sys.exit(politely(lambda: main(*sys.argv[1:])))
