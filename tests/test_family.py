@@ -18,9 +18,8 @@ parse = irsa.DegreeDistribution.parse
 EASY, LIVA = CaptureChannel(20, 0), parse("0.5x^2 + 0.28x^3 + 0.22x^8")
 
 
-@pytest.fixture(scope="module")
-def story():
-    """The functions that notebook 11 defines."""
+def functions_of(notebook):
+    """The functions that a notebook defines, by name."""
     names = {
         "np": np,
         "irsa": irsa,
@@ -30,11 +29,21 @@ def story():
         "trials": 0,
     }
     names["cumulative_trapezoid"] = integrate.cumulative_trapezoid
-    for cell in Notebook(ROOT / "notebooks" / "11_other_schemes.ipynb").cells:
+    for cell in Notebook(ROOT / "notebooks" / notebook).cells:
         for node in ast.parse(cell.source).body if cell.kind == "code" else ():
             if isinstance(node, ast.FunctionDef):
                 exec(ast.unparse(node), names)
     return names
+
+
+@pytest.fixture(scope="module")
+def story():
+    return functions_of("11_other_schemes.ipynb")
+
+
+@pytest.fixture(scope="module")
+def streams():
+    return functions_of("14_streams.ipynb")
 
 
 def test_parallel_rounds_give_the_published_losses():
@@ -121,3 +130,45 @@ def test_power_levels_give_the_loss_of_a_plain_receiver(story):
 def test_on_a_grid_a_user_never_sends_twice_at_one_time(story):
     user, slot = story["grid"](parse("x^4"), 12).place(np.random.default_rng(0), 500, 48)
     assert np.array_equal(slot[np.lexsort([slot, user])] // 12, np.tile(range(4), 500))
+
+
+def within_four_errors(found, value, slack):
+    """The values that we compare with are rounded, and simulated too: `slack` allows for that."""
+    return abs(np.mean(found) - value) < 4 * stats.sem(found) + slack
+
+
+SANDGREN = parse("0.86x^3 + 0.14x^8")
+
+
+@pytest.mark.parametrize(
+    ("dist", "channel", "load", "memory", "plr", "mean_delay"),
+    [
+        (SANDGREN, COLLISION, 0.5, 1000, None, 28.4),
+        (SANDGREN, COLLISION, 0.75, 1000, None, 71),
+        (SANDGREN, COLLISION, 0.85, 1000, 0.24, None),
+        (SANDGREN, COLLISION, 0.85, 5000, 0.155, None),
+        (parse("x^3"), PAPER, 1.4, 1000, 2e-5, 56),
+        (parse("x^3"), PAPER, 1.6, 1000, 0.045, 115),
+        (parse("x^3"), PAPER, 1.6, 200, 0.595, 93),
+    ],
+)
+def test_streams_give_the_losses_and_delays_of_a_plain_receiver(
+    streams, dist, channel, load, memory, plr, mean_delay
+):
+    rng = np.random.default_rng(0)
+    system = streams["asynchronous"], dist, channel, load, 200, memory
+    runs = [streams["delays"](rng, *system, slots=80_000) for _ in range(12)]
+    if plr:
+        assert within_four_errors([np.isinf(run).mean() for run in runs], plr, 0.02 * plr)
+    if mean_delay:
+        delays = [run[np.isfinite(run)].mean() for run in runs]
+        assert within_four_errors(delays, mean_delay, 0.01 * mean_delay)
+
+
+@pytest.mark.parametrize(
+    ("antennas", "chance", "rate", "value"), [(1, 0.6087, 4.7309, 2.613), (5, 1, 2.7982, 4.443)]
+)
+def test_feedback_gives_takahashis_sum_rates(streams, antennas, chance, rate, value):
+    rng = np.random.default_rng(1)
+    found = [streams["sum_rate"](rng, antennas, chance, rate, 1000) for _ in range(12)]
+    assert within_four_errors(found, value, 0.001)

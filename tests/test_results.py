@@ -91,7 +91,9 @@ def test_the_notebooks_prose_fits_the_simulations(curves):
     assert (grid.threshold / grid.bound > 0.93).all()  # "within a few percent"
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/finite-frames.md", "docs/schemes.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/finite-frames.md", "docs/schemes.md", "docs/streams.md"]
+)
 def test_the_pages_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"irsa": irsa}
