@@ -1,8 +1,8 @@
 # A thin front: irsa/study/pipeline.py decides by content hashes what is out of date.
 # Written for GNU Make 3.81, which macOS ships.
 
-.PHONY: all quick test test-browser test-install check notebooks lab teach book bench lint \
-	clean help environment
+.PHONY: all quick test test-slow test-browser test-install check notebooks lab teach book \
+	bench lint clean help environment
 .NOTPARALLEL:
 
 export PORT ?= 8866
@@ -38,6 +38,9 @@ quick: environment ## A rough pass with far fewer frames, into build/quick
 test: environment ## Unit and property tests, doctests, and the notebooks against their outputs
 	@OPENBLAS_NUM_THREADS=1 $(PY) -m pytest -n 2 --dist loadscope --no-loadscope-reorder \
 		--nbval --nbval-current-env notebooks/[0-9]*.ipynb tests irsa
+
+test-slow: environment ## The long tests: the kernels with bounds checks, and rare losses
+	@OPENBLAS_NUM_THREADS=1 $(PY) -m pytest -n 2 -m slow tests
 
 test-browser: environment book ## Drive the labs and the book in Chromium
 	@$(PY) -m pytest -m browser tests

@@ -43,6 +43,7 @@ def test_it_tends_to_the_asymptotic_loss(channel):
 
 
 @pytest.mark.filterwarnings("ignore:the predicted loss")
+@pytest.mark.slow
 def test_it_rises_with_the_load_and_does_not_depend_on_the_other_loads():
     rng = np.random.default_rng(0)
     for _ in range(20):
@@ -81,6 +82,7 @@ def test_the_floor_counts_the_smallest_stall(capacity, degree):
     assert found == pytest.approx(ways**-capacity, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_rounding_errors_do_not_steer_a_design():
     """The optimum is flat, and `make check` must find the same one on every machine."""
     one, other = (
@@ -127,6 +129,7 @@ def system(shares, channel, load, slots):
     ],
     ids=["near ties", "weak fading", "error curve", "floor", "far tail", "far tail at the start"],
 )
+@pytest.mark.slow
 def test_the_prediction_follows_rare_plr_where_simulation_cannot(system):
     measured = irsa.rare_plr(*system, precision=0.5)
     assert measured.plr[0] < 2e-4 and 0.5 < finite_length_plr(*system)[0] / measured.plr[0] < 2
@@ -165,6 +168,7 @@ def test_a_prediction_that_cannot_be_trusted_points_to_rare_plr():
 @pytest.mark.parametrize(
     ("channel", "target"), [(irsa.CaptureChannel(40, 0), 1e-6), (COLLISION, 1e-8)]
 )
+@pytest.mark.slow
 def test_a_design_keeps_its_word(channel, target):
     dist = irsa.optimize_frame(channel, 100, target_plr=target, method="formula")
     loads = np.arange(1, 300) / 100

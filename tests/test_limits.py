@@ -29,6 +29,7 @@ def test_each_packed_field_holds_its_limit():
     assert checks.MAX_SLOTS < 2**24 and most + checks.MAX_SLOTS < tools.NO_LIMIT < 2**32
 
 
+@pytest.mark.slow
 def test_the_corners_stay_in_bounds_and_count_the_same_without_numbas_private_parts(tmp_path):
     checked = environment(NUMBA_BOUNDSCHECK="1", NUMBA_OPT="0", NUMBA_CACHE_DIR=str(tmp_path))
     command = [sys.executable, "-m", "tests.corners"]

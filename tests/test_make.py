@@ -210,6 +210,7 @@ def test_a_users_files_are_neither_deleted_nor_overwritten(project):
     assert read_scenario(data / "scenario.used.yaml").snr_db == 15
 
 
+@pytest.mark.slow
 def test_a_notebook_saved_while_it_runs_is_not_stamped_as_current(project):
     path = project.root / "notebooks" / "07_report.ipynb"
     edit = f"\nme = Path({str(path)!r})\n"
@@ -280,6 +281,7 @@ def test_last_digits_leave_the_committed_results_as_they_are(project):
     )
 
 
+@pytest.mark.slow
 def test_the_papers_table_in_another_scenario_comes_with_a_warning(project):
     code = "from irsa.study.folder import start\nstart(globals())[1].read('claims.csv')"
     write_notebook(project.root / "notebooks" / "00_mine.ipynb", "", code)
@@ -287,6 +289,7 @@ def test_the_papers_table_in_another_scenario_comes_with_a_warning(project):
     assert "00_mine.ipynb: this scenario has no data/claims.csv" in project.said
 
 
+@pytest.mark.slow
 def test_a_notebook_imports_the_files_beside_it_and_reruns_when_one_is_edited(project):
     (project.root / "notebooks" / "helper.py").write_text("from deeper import WORD")
     project.notebook("07_report", "\nimport helper\n(data / 'claims.csv').write_text(helper.WORD)")

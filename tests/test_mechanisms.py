@@ -39,6 +39,7 @@ def test_the_final_of_the_search_overrules_a_formula_that_does_not_apply():
     assert found.mean_degree < 1.2  # slotted ALOHA's 1/e is then the best
 
 
+@pytest.mark.slow
 def test_the_formula_designs_for_random_arrivals():
     loads, found = np.arange(80, 130) / 100, {}
     for arrivals in "fixed", "poisson":

@@ -100,6 +100,7 @@ def test_the_analysis_and_the_start_of_make_load_no_heavy_library():
     assert not {"numba", "matplotlib", "ipywidgets", "pandas", "nbformat"} & set(loaded)
 
 
+@pytest.mark.slow
 def test_the_simulator_runs_where_no_cache_can_be_written(tmp_path):
     shutil.copytree(ROOT / "irsa", tmp_path / "irsa", ignore=shutil.ignore_patterns("__pycache__"))
     # Files in the folders' places stop even root, whom permissions would not.

@@ -96,12 +96,14 @@ def test_it_agrees_with_simulation_from_the_floor_to_total_loss(name):
     assert table.plr.tolist() == pytest.approx((table.floor + table.waterfall).tolist())
 
 
+@pytest.mark.slow
 def test_the_tail_of_the_waterfall_agrees_with_a_long_simulation():
     table = rare_plr(regular(4), PAPER, [1.2], precision=0.25)
     curve = irsa.simulate(regular(4), PAPER, [1.2], 200, 300_000, None)
     assert agrees(table, curve.plr_low, curve.plr_high) and table.floor[0] < table.plr[0] / 100
 
 
+@pytest.mark.slow
 def test_stalls_from_a_few_very_high_degrees_are_not_missed(monkeypatch):
     """Near the waterfall they are too rare for splitting to carry down."""
     monkeypatch.setattr(rounds, "EFFORT", 2e8)
@@ -113,6 +115,7 @@ def test_stalls_from_a_few_very_high_degrees_are_not_missed(monkeypatch):
     assert table.waterfall[0] > 30 * table.floor[0] and table.plr[0] > predicted / 5
 
 
+@pytest.mark.slow
 def test_its_intervals_cover():
     plain = irsa.simulate(regular(3), COLLISION, [0.25, 0.5], 40, 1_500_000, None)
     tables = [rare_plr(regular(3), COLLISION, [0.25, 0.5], 40, seed=seed) for seed in range(30)]
