@@ -47,7 +47,7 @@ def coverage() -> Iterator[Row]:
     """Seeds whose interval covers the mean of all 50, at a precision of 0.3 (95% interval)"""
     cases: dict[str, Any] = {
         "x⁴, 60 slots": (regular(4), CHANNEL, 60, {"floor": 0.4, "waterfall": 0.95}),
-        "x⁸, collision, 100 slots": (regular(8), COLLISION, 100, {"far tail": 0.31}),
+        "x⁷, collision, 100 slots": (regular(7), COLLISION, 100, {"far tail": 0.38}),
         "Λ1, 100 slots": (irsa.paper.distributions()["Λ1"], CHANNEL, 100, {"common floor": 0.9}),
     }
     for name, (dist, channel, slots, loads) in cases.items():
