@@ -23,6 +23,7 @@ from tools.browser import chromium, free_port, teaching
 
 pytestmark = pytest.mark.browser
 PATIENCE = 120_000  # milliseconds
+PICTURES_UNDER_WAY = 10  # a handful are in flight when a drag ends; a backlog would be scores
 expect.set_options(timeout=PATIENCE)
 
 
@@ -110,19 +111,24 @@ def drive_slot(lab):
 
 
 def drive_tunnel(lab):
-    """A long drag must end on its last value, and skip what the kernel had no time for."""
+    """A long drag must end on its last value, and leave no backlog of pictures to play on."""
     control, mouse = slider(lab, "Load G [packets/slot]"), lab.page.mouse
     control.locator(".noUi-handle").hover()
     track = control.locator(".noUi-base").bounding_box()
-    lab.locator("img").evaluate("img => { img.shown = 0; img.onload = () => img.shown++; }")
+    picture = lab.locator("img")
+    picture.evaluate("img => { img.shown = 0; img.onload = () => img.shown++; }")
     mouse.down()
     for share in (0, 1.1) * 2:
         mouse.move(track["x"] + share * track["width"], track["y"], steps=60)
     mouse.up()
+    during_drag = picture.evaluate("img => img.shown")
     expect(lab).to_contain_text("G = 3.50 is above")
-    assert 0 < lab.locator("img").evaluate("img => img.shown") < 120
     enter(lab, "Load G [packets/slot]", 1.8)
     expect(lab).to_contain_text(f"open: {irsa.asymptotic_plr(LAMBDA1, PAPER, 1.8):.2%} is lost")
+    lab.page.wait_for_timeout(3000)  # a backlog would show itself now
+    after_drag = picture.evaluate("img => img.shown") - during_drag
+    assert during_drag > 0
+    assert after_drag <= PICTURES_UNDER_WAY
 
 
 def drive_design(lab):
