@@ -7,7 +7,9 @@ dependencies:
   - python=3.13  # Binder ignores a range
   - make
   - pip
+  - chardet>=7.4
   - distributed>=2025.1
+  - filelock>=3.25
   - ipykernel>=6.17
   - ipywidgets>=7.7
   - jupyter_client>=7.4

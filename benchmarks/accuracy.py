@@ -1,6 +1,5 @@
 """The finite-length prediction and its designs, against measurement."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
@@ -13,7 +12,10 @@ import pandas as pd
 import irsa
 from benchmarks.cases import SHORT, Case, random_case, random_channel
 from benchmarks.speed import CHANNEL, Row
+from irsa.analysis.finite.loss_curve import formula_plr
+from irsa.design import sizing
 from irsa.model.checks import UnreachableTargetError, unwarned
+from irsa.model.settings import Settings
 from irsa.simulation import readings
 from irsa.simulation.rare import rounds
 
@@ -25,19 +27,12 @@ LOWEST = 1e-10
 EFFORT = 5e8  # less than the usual for each system, so that there is time for many
 
 
-def _predicted(case: Case, load: float) -> tuple[float, bool]:
-    """The prediction, and whether it came with a warning."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        return irsa.finite_length_plr(case.dist, case.channel, load, case.slots), bool(caught)
-
-
 def _compared(case: Case, loads: Any) -> pd.DataFrame:
     effort = EFFORT if case.slots in SHORT else 5 * EFFORT
     with unwarned(), patch.object(rounds, "EFFORT", effort):
         table = irsa.rare_plr(case.dist, case.channel, loads, case.slots, precision=0.6, seed=SEED)
-    table["predicted"], table["warned"] = zip(
-        *map(partial(_predicted, case), table.load), strict=True
-    )
+    loads = table.load.to_numpy()
+    table["predicted"], table["fails"] = formula_plr(case.dist, case.channel, loads, case.slots)
     return table.assign(ratio=table.predicted / table.plr, case=str(case), slots=case.slots)
 
 
@@ -48,21 +43,22 @@ def _designs() -> Iterator[pd.DataFrame]:
         channel, slots = random_channel(rng), int(rng.choice(SHORT[:-1]))
         target = TARGETS[index % len(TARGETS)]
         with suppress(UnreachableTargetError), unwarned():
-            dist = irsa.optimize_frame(channel, slots, target_plr=target, method="formula")
+            dist = irsa.optimize_frame(
+                channel, slots, target_plr=target, method="formula", max_iterations=None
+            )
             case = Case(dist, channel, slots)
-            users = np.arange(1, round(case.loads()[-1] * slots))
-            meets = irsa.finite_length_plr(dist, channel, users / slots, slots) <= target
-            promised = max(np.floor(0.99 * users[meets].max(initial=1)), 1) / slots
+            users = sizing.most_users(dist, channel, Settings(slots), target)
+            promised = max(np.floor(0.99 * users), 1) / slots
             table = _compared(case, np.unique(np.r_[case.loads(), promised]))
             yield table.assign(excess=(table.plr / target).where(table.load == promised))
 
 
 def _summary(name: str, points: pd.DataFrame) -> Row:
-    sure = points[~points.warned]
+    sure = points[~points.fails]
     return {
         "Systems": name,
         "Points": len(points),
-        "Warned of": f"{1 - len(sure) / len(points):.0%}",
+        "Measured instead": f"{1 - len(sure) / len(points):.0%}",
         "Of the rest, within a factor of 2": f"{sure.ratio.between(0.5, 2).mean():.1%}",
         "Least ratio": sure.ratio.min(),
         "Median": sure.ratio.median(),
@@ -89,7 +85,7 @@ def prediction() -> Iterator[Row]:
     }
     yield from (_summary(name, group) for name, group in groups.items())
     print(
-        f"With those warned of, {points.ratio.between(0.5, 2).mean():.1%} are within a factor of 2."
+        f"By the formula alone, {points.ratio.between(0.5, 2).mean():.1%} are within a factor of 2."
     )
     excess = designed.excess.dropna()
     print(f"1% below their load, {len(excess)} designs lose at most {excess.max():.2f} targets.\n")
@@ -116,8 +112,7 @@ def designs() -> Iterator[Row]:
 
 def _predicted_load(dist: irsa.DegreeDistribution, target: float) -> float:
     loads = np.arange(1, 400) / 200
-    with unwarned():
-        return loads[irsa.finite_length_plr(dist, CHANNEL, loads, 200) <= target].max(initial=0)
+    return loads[irsa.finite_length_plr(dist, CHANNEL, loads, 200) <= target].max(initial=0)
 
 
 def _programs(target: float) -> Iterator[irsa.DegreeDistribution]:
@@ -146,10 +141,11 @@ def low_targets() -> Iterator[Row]:
         for name, dist in entrants.items():
             loads = score(dist) + np.arange(-6, 5) / 200
             table = irsa.rare_plr(dist, CHANNEL, loads, precision=0.3)
+            reading = readings.load_at(table, table.attrs["parameters"], target)
             yield {
                 "Target": f"{target:g}",
                 "Design": name,
-                "Measured load [95% interval]": f"{readings.load_at(table, target):.3f}",
+                "Measured load [95% interval]": f"{reading:.3f}",
                 "Predicted": f"{score(dist):.3f}",
                 "Λ(x)": dist.caption,
             }

@@ -9,7 +9,7 @@ import numpy as np
 
 import irsa
 from benchmarks import baseline
-from irsa.analysis.finite import finite_length
+from irsa.analysis.finite import loss_curve
 
 DIST, CHANNEL = irsa.paper.distributions()["Λ1"], irsa.CaptureChannel(20, 3)
 LIVA, COLLISION = irsa.DegreeDistribution({2: 0.5, 3: 0.28, 8: 0.22}), irsa.CollisionChannel()
@@ -103,7 +103,7 @@ def analysis() -> Iterator[Row]:
     yield race("linear program against differential evolution", evolve, program, turns=5)
 
     def predict() -> Any:
-        finite_length._curve.cache_clear()
+        loss_curve._curve.cache_clear()
         return irsa.finite_length_plr(DIST, CHANNEL, SWEEP, 200)
 
     def on_a_grid() -> list[float]:

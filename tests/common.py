@@ -37,7 +37,7 @@ RECEIVERS = {
     "two packets": irsa.CollisionChannel(capacity=2),
 }
 
-RAMP = {-2: 0.9, 1: 0.5, 2: 0.5, 6: 0.05, 7: 0.05}
+RAMP = {-2.000000001: 1, -2: 0.9, 1: 0.5, 2: 0.5, 6: 0.05, 7: 0.05}
 TIED = irsa.CaptureChannel(
     10 * np.log10(3.6), 10 * np.log10(2), stats.rv_discrete(values=([2, 6], [0.6, 0.4]))
 )

@@ -69,6 +69,11 @@ def notebook_parameters():
     return found
 
 
+def whole(loads, slots):
+    """The loads that the records are of: those of whole numbers of users, on average too."""
+    return [round(load * slots) / slots for load in loads]
+
+
 def counts():
     """Packets lost, over cases that reach each compiled receiver and each of its paths."""
     found = {}
@@ -76,7 +81,7 @@ def counts():
         for cap, seed, arrivals in (20, 0, "fixed"), (3, 7, "poisson"), (None, 2**64 - 1, "fixed"):
             for loads in [0.8], [0.3, 0.75, 0.9, 1.5, 1.7, 3]:
                 curve = irsa.simulate(
-                    LAMBDA1, channel, loads, 70, 400, cap, seed, arrivals=arrivals
+                    LAMBDA1, channel, whole(loads, 70), 70, 400, cap, seed, arrivals=arrivals
                 )
                 found[f"{name}, cap {cap}, {len(loads)} loads"] = curve.lost.tolist()
     long = {"paper": [1.6, 1.69], "residual": [1.5], "collision": [0.78, 0.83]}
@@ -114,6 +119,7 @@ def option_counts():
     for sender, channel, setting in itertools.product(senders, channels, settings):
         if (sender, channel) != ("two levels", "collision"):
             run = {"loads": [0.6, 1.5], "slots": 40, "frames": 40} | settings[setting]
+            run["loads"] = whole(run["loads"], run["slots"])
             curve = irsa.simulate(senders[sender], channels[channel], **run)
             found[f"{sender}, {channel}, {setting}"] = curve.lost.tolist()
     return found

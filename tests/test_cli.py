@@ -5,9 +5,11 @@ import subprocess
 import pytest
 
 import irsa
-from irsa.cli import main, sizing, teaching
+from irsa.cli import main, teaching
 from irsa.cli.commands import COMMANDS
+from irsa.design import sizing
 from tests.common import LAMBDA1, LAMBDA3, PAPER, ROOT, environment, python
+from tests.exact import exact_plr
 
 
 @pytest.fixture
@@ -173,12 +175,12 @@ def test_every_command_with_a_distribution_takes_its_name(irsa_, command):
     assert named[0] == 0 and named == irsa_(command, str(LAMBDA3), *options)
 
 
-def test_a_file_goes_before_a_name_in_table_1_but_a_folder_does_not(irsa_, tmp_path):
+def test_a_file_with_a_name_of_table_1_is_ambiguous_but_a_folder_is_not(irsa_, tmp_path):
     (tmp_path / "L1").write_text(str(LAMBDA3))
     (tmp_path / "L3").mkdir()
-    status, out, err = irsa_("threshold", "L1")
-    assert status == 0 and "L1 is a file here" in err
-    assert irsa_("threshold", "L3") == (0, out, "")
+    status, _, err = irsa_("threshold", "L1")
+    assert status == 2 and "give ./L1 or Λ1" in err
+    assert irsa_("threshold", "L3") == irsa_("threshold", "./L1")
 
 
 def test_optimize_designs_for_a_frame_by_formula(irsa_):
@@ -187,8 +189,8 @@ def test_optimize_designs_for_a_frame_by_formula(irsa_):
     best = irsa.optimize_frame(PAPER, 100, "load", 1e-4, 5, min_degree=3, method="formula")
     assert (status, out) == (0, f"{best:.9g}\n")
     users = int(re.search(r"users (\d+)", err)[1])
-    served, too_many = irsa.finite_length_plr(best, PAPER, [users / 100, (users + 1) / 100], 100)
-    assert served <= 1e-4 < too_many
+    measured = irsa.rare_plr(best, PAPER, [users / 100, (users + 1) / 100], 100, seed=1)
+    assert measured.plr_low[0] <= 1e-4 < measured.plr_high[1]
 
 
 @pytest.mark.parametrize(
@@ -197,9 +199,9 @@ def test_optimize_designs_for_a_frame_by_formula(irsa_):
 def test_optimize_searches_where_it_must_or_is_asked_to(irsa_, monkeypatch, options):
     asked = {}
     monkeypatch.setattr(irsa, "optimize_frame", lambda _, **given: asked.update(given) or LAMBDA3)
-    status, out, err = irsa_("optimize", "--slots", "100", "--seed", "4", *options)
+    status, out, _ = irsa_("optimize", "--slots", "100", "--seed", "4", *options)
     assert asked == {"slots": 100, "target_plr": 0.01, "method": "search", "seed": 4}
-    assert (status, out) == (0, f"{LAMBDA3}\n") and "by search" in err
+    assert (status, out) == (0, f"{LAMBDA3}\n")
 
 
 @pytest.mark.parametrize(("users", "target"), [(1000, 1e-3), (1000, 0.1), (100, 4e-4)])
@@ -221,19 +223,23 @@ def test_a_lone_user_needs_a_slot_for_each_replica(irsa_):
     assert irsa_("predict", "L1", "--users", "1")[:2] == (0, "16\n")
 
 
-def test_predict_warns_of_its_answer_and_not_of_frames_that_it_tried(irsa_):
-    status, out, err = irsa_("predict", "x^3", "--users", "30")
-    assert status == 0 and err.count("warning") == 1 and f"{int(out)} slots are few" in err
-    with pytest.warns(UserWarning, match="40 slots are few"):  # the first frame that is tried
-        irsa.finite_length_plr(LAMBDA3, PAPER, 1, 40)
-    status, _, err = irsa_("predict", "L3", "--users", "40", "--target-plr", "4e-4")
-    assert status == 0 and "warning" not in err
+@pytest.mark.parametrize(
+    ("degree", "users", "target"), [(20, 4, 1e-2), (8, 6, 1e-3), (4, 12, 1e-2)]
+)
+def test_predict_gives_the_shortest_frame_by_the_exact_loss(irsa_, degree, users, target):
+    options = "--users", str(users), "--capacity", "1", "--target-plr", str(target)
+    status, out, err = irsa_("predict", f"x^{degree}", *options)
+    dist = irsa.DegreeDistribution({degree: 1})
+    enough, short = (exact_plr(dist, slots, users)[-1] for slots in (int(out), int(out) - 1))
+    assert status == 0 and enough <= target < short and "warning" not in err
 
 
 @pytest.mark.parametrize("guess", [1, 3, 10, 99])
 def test_the_bisection_finds_each_turning_point_from_any_guess(guess):
     for turn in range(25):
-        assert sizing._first(turn.__le__, 3, 20, guess) == min(max(turn, 3), 21)
+        assert sizing._first(turn.__le__, 3, 20, min(max(guess, 3), 20), step=1) == min(
+            max(turn, 3), 21
+        )
 
 
 def test_running_out_of_memory_gets_one_line(irsa_, monkeypatch):

@@ -5,7 +5,7 @@ import os
 import signal
 import subprocess
 import threading
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -59,6 +59,26 @@ def test_workers_with_another_version_get_one_line(client, capsys, monkeypatch):
     monkeypatch.setattr(irsa, "__version__", "9.9")
     assert main(["simulate", "x^2", "--scheduler", client.scheduler.address]) == 1
     assert "install irsa 9.9 on each" in capsys.readouterr().err.splitlines()[-1]
+
+
+@pytest.mark.parametrize("place", [0, 1])
+def test_every_worker_is_asked_for_its_version(client, place):
+    def set_version(version):
+        __import__("irsa").__version__ = version
+
+    address = sorted(client.nthreads())[place]
+    client.run(set_version, "0.9", workers=[address])
+    try:
+        with pytest.raises(RuntimeError, match=r"has irsa 0\.9"):
+            simulate(LAMBDA1, PAPER, [1.5], frames=1, executor=client)
+    finally:
+        client.run(set_version, irsa.__version__)
+
+
+def test_the_counts_of_a_worker_that_was_not_asked_are_refused_too(monkeypatch):
+    monkeypatch.setattr("irsa.simulation.workers.signed", lambda result: result)
+    with ThreadPoolExecutor(1) as older, pytest.raises(RuntimeError, match="or older"):
+        simulate(LAMBDA1, PAPER, [1.5], frames=1, executor=older)
 
 
 def test_a_scheduler_without_workers_says_so_and_goes_on_when_one_comes(monkeypatch):

@@ -154,15 +154,28 @@ def test_a_schemes_name_reads_back_and_is_no_formula(tmp_path, name):
     assert not str(pd.read_csv(tmp_path / "curve.csv").distribution[0]).startswith("=")
 
 
+def emptied(tmp_path, name, column):
+    table = pd.read_csv(ROOT / "tests" / "stored" / name)
+    table.assign(**{column: np.nan}).to_csv(tmp_path / "curve.csv", index=False)
+    return tmp_path / "curve.csv"
+
+
 @pytest.mark.parametrize(
-    ("column", "said"),
-    [("channel", "say capture"), ("slots", "no value for slots"), ("max_iterations", "no cap")],
+    "column", ["slots", "max_iterations", "snr_db", "fading", "seed", "schedule", "shadowing"]
 )
-def test_an_emptied_column_is_named(tmp_path, column, said):
-    table = pd.read_csv(ROOT / "tests" / "stored" / "curve_v1.csv")
-    table.assign(**{column: ""}).to_csv(tmp_path / "curve.csv", index=False, na_rep="nan")
-    with pytest.warns(UserWarning, match=said):
-        assert Curve.read_csv(tmp_path / "curve.csv").channel == PAPER
+def test_a_curve_with_an_emptied_column_is_refused(tmp_path, column):
+    with pytest.raises(ValueError, match=f"no value for {column}"):
+        Curve.read_csv(emptied(tmp_path, "curve_v2.csv", column))
+
+
+def test_an_emptied_cap_is_refused_in_a_table_too(curve):
+    with pytest.raises(ValueError, match="no value for max_iterations"):
+        Curve.from_frame(curve.to_frame().assign(max_iterations=np.nan))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_an_emptied_kind_of_channel_follows_from_the_other_columns(tmp_path):
+    assert Curve.read_csv(emptied(tmp_path, "curve_v1.csv", "channel")).channel == PAPER
 
 
 def test_readings_match_alohas_closed_form():

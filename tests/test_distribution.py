@@ -158,10 +158,11 @@ EDGES = DegreeDistribution({2: 0.5, 3: 0.5})  # λ(x) = 0.4x + 0.6x²
 )
 def test_a_doubtful_label_gets_both_readings_and_a_perspective_settles_it(tmp_path, text):
     (path := tmp_path / "dist.txt").write_text(text)
-    with pytest.warns(UserWarning, match=r"0\.4x.* \(perspective node\).*0\.5x\^2 \+ 0\.5x\^3"):
-        unsure = DegreeDistribution.read(path)
+    with pytest.raises(ValueError, match=r"0\.4x.* \(perspective node\).*0\.5x\^2 \+ 0\.5x\^3"):
+        DegreeDistribution.read(path)
     with warnings.catch_warnings(action="error"):
-        assert DegreeDistribution.read(path, perspective="node") == unsure
+        nodes = DegreeDistribution.read(path, perspective="node")
+        assert list(nodes.probabilities.values()) == [0.4, 0.6]
         edges = DegreeDistribution.read(path, perspective="edge")
     assert dict(edges.probabilities) == pytest.approx(dict(EDGES.probabilities))
 

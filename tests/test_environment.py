@@ -52,7 +52,7 @@ def test_a_users_own_venv_is_left_alone(choose, tmp_path, capsys):
 def test_an_unsuitable_conda_environment_gives_way_to_venv(choose, tmp_path, capsys):
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "base"], check=True)
     assert choose(CONDA_PREFIX=tmp_path / "base") == ".venv"
-    assert "lacks ipykernel" in capsys.readouterr().err
+    assert "lacks chardet" in capsys.readouterr().err
 
 
 def test_a_new_lock_keeps_added_packages_and_another_python_takes_effect(choose, tmp_path):

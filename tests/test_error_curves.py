@@ -1,7 +1,6 @@
 """Error curves as they are published: read right, or refused with a line of Python that works."""
 
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -9,16 +8,49 @@ import pytest
 from scipy import stats
 
 import irsa
-from irsa.study.settings import read_scenario
-from tests.common import LAMBDA1
+from tests.common import LAMBDA1, ROOT
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 CURVE = {-2: 0.9, 0: 0.1, 2: 0.0001}
 SERIES = pd.Series(CURVE)
+# In the layouts of two link simulators' printouts. The numbers are CURVE's.
+SIONNA = """\
+ SNR [dB] |        BER |       BLER | block errors |  num blocks | runtime [s] |    status
+------------------------------------------------------------------------------------------
+     -2.0 | 2.0000e-01 | 9.0000e-01 |          900 |        1000 |         0.4 |reached target
+      0.0 | 1.0000e-02 | 1.0000e-01 |          100 |        1000 |         0.1 |reached target
+      2.0 | 3.0000e-06 | 1.0000e-04 |           10 |      100000 |         9.8 |reached max iter
+
+Simulation stopped as no error occurred @ SNR = 4.0 dB.
+"""
+AFF3CT = """\
+[metadata]
+command=aff3ct -C "POLAR" -K 512 -N 1024 -m 1 -M 5 -s 2
+title=Polar (1024,512) SC, 2 4 8
+
+[trace]
+# * Simulation ----------------------
+#    ** Noise min (m) = 1.00 dB
+# ---------------------||--------------------------------||----------
+#  Signal Noise Ratio  ||  Bit (BER) and Frame (FER)     ||  Time
+# ----------|----------||----------|----------|----------||----------
+#     Es/N0 |    Eb/N0 ||      FRA |      BER |      FER ||    ET/RT
+#      (dB) |     (dB) ||          |          |          || (hhmmss)
+# ----------|----------||----------|----------|----------||----------
+      -2.00 |     1.00 ||      111 | 2.00e-01 | 9.00e-01 || 00h00'00
+       0.00 |     3.00 ||     1000 | 1.00e-02 | 1.00e-01 || 00h00'01
+       2.00 |     5.00 ||  1000000 | 3.00e-06 | 1.00e-04 || 00h01'10 x
+# End of the simulation.
+"""
 
 
-def read(given):
-    return dict(irsa.CaptureChannel(error_curve=given).error_curve)
+def whole(given):
+    return irsa.CaptureChannel(error_curve=given).error_curve
+
+
+def read(given, start=-2, end=2):
+    """The points of the curve, without those that continue it."""
+    return {at: error for at, error in whole(given).items() if start - 0.02 <= at <= end + 0.02}
 
 
 @pytest.fixture
@@ -31,16 +63,15 @@ def saved(tmp_path):
 
 
 def complaint(given):
-    """The one error or warning, and which it was."""
-    with pytest.raises((ValueError, UserWarning)) as caught:
+    with pytest.raises(ValueError) as caught:
         read(given)
-    return str(caught.value), caught.type
+    return str(caught.value)
 
 
 def remedy(message, **names):
     """The value of the line of Python that ends a message."""
-    start = re.search(r"(?:give|in|:) (?=[({]|pd\.|np\.|curve\b)", message).end()
-    return eval(message[start:], {"pd": pd, "np": np} | names)
+    start = re.search(r"(?:give|in|:) (?=[({]|pd\.|np\.|irsa\.|curve\b)", message).end()
+    return eval(message[start:], {"pd": pd, "np": np, "irsa": irsa} | names)
 
 
 @pytest.mark.parametrize(
@@ -64,6 +95,14 @@ def remedy(message, **names):
         ",per\n-2,0.9\n0,0.1\n2,1e-4",
         "SNR\xa0dB PER\xa0BER\n-2 0.9 0.7\n0 0.1 0.2\n2 1e-4 0",
         "PER against SNR\n-2,0.9\n0,0.1\n2,1e-4",
+        "snr_db,per,\n-2,0.9,\n0,0.1,\n2,1e-4,\nMeasured on 3 May",
+        "snr_db,errors,frames\n-2,45,50\n0,5,50\n2,1,10000\n4,0,0",
+        "SNR;bit errors;block errors;num blocks\n-2;700;9;10\n0;30;1;10\n2;5;1;1e4",
+        '{"snr_db": [-2, 0, 2], "bler": [0.9, 0.1, 1e-4]}',
+        '[{"snr_db": -2, "per": 0.9}, {"snr_db": 0, "per": 0.1}, {"snr_db": 2, "per": 1e-4}]',
+        "[[-2, 0.9], [0, 0.1], [2, 1e-4]]",
+        pytest.param(SIONNA, id="Sionna"),
+        pytest.param(AFF3CT, id="AFF3CT"),
     ],
 )
 def test_a_table_with_one_meaning_is_read(saved, text):
@@ -153,8 +192,8 @@ def test_the_clear_columns_are_read_in_either_order(table, header, kinds):
 )
 def test_unclear_columns_are_listed_with_the_line_that_picks_one(table, header, kinds, listed):
     curve = table(header, kinds)
-    message, kind = complaint(curve)
-    assert kind is ValueError and listed in message
+    message = complaint(curve)
+    assert listed in message
     assert read(remedy(message, curve=curve)) == pytest.approx(CURVE)
 
 
@@ -162,37 +201,36 @@ def test_unclear_columns_are_listed_with_the_line_that_picks_one(table, header, 
 def test_a_column_that_may_number_the_rows_is_not_taken_for_the_sinr(saved, heading):
     path = saved(f"{heading},per\n0,0.9\n1,0.1\n2,1e-4")
     for curve in path, pd.read_csv(path):
-        message, kind = complaint(curve)
-        assert kind is ValueError and "clearly the SINR" in message
-        assert read(remedy(message, curve=curve)) == {0: 0.9, 1: 0.1, 2: 1e-4}
+        message = complaint(curve)
+        assert "clearly the SINR" in message
+        assert read(remedy(message, curve=curve), start=0) == {0: 0.9, 1: 0.1, 2: 1e-4}
 
 
 def test_an_error_rate_is_not_taken_for_the_sinr(saved):
     curve = pd.DataFrame({"ber": COLUMNS["p"], "per": COLUMNS["P"]}, index=list(CURVE))
-    assert read(remedy(complaint(curve)[0], curve=curve)) == CURVE
-    assert "clearly the SINR" in complaint(saved(curve.to_csv(index=False)))[0]
+    assert read(curve) == CURVE
+    assert "clearly the SINR" in complaint(saved(curve.to_csv(index=False)))
 
 
 def test_no_other_column_stands_in_for_an_empty_one_of_errors(saved):
-    assert "0 points" in complaint(saved("snr_db,per,seconds\n0,,0.9\n2,,0"))[0]
+    assert "0 points" in complaint(saved("snr_db,per,seconds\n0,,0.9\n2,,0"))
 
 
 @pytest.mark.parametrize("heading", ["snrLinear", "SNRlin", "snr_lin", "linearSNR"])
 def test_linear_sinrs_are_refused_with_the_line_that_converts_them(table, heading):
     curve = table(f"{heading},per", "sP")
-    message, kind = complaint(curve)
-    assert kind is ValueError
+    message = complaint(curve)
     assert list(read(remedy(message, curve=curve))) == pytest.approx(list(CURVE), abs=0.02)
 
 
 @pytest.mark.parametrize("heading", ["simBER", "BERsim", "ber2", "bitErrorRate", "BER per user"])
-def test_bit_errors_get_their_warning_however_they_are_spelled(table, heading):
-    message, kind = complaint(table(f"snr_db,{heading}", "SP"))
-    assert kind is UserWarning and "errors of bits" in message
+def test_bit_errors_are_refused_however_they_are_spelled(table, heading):
+    message = complaint(table(f"snr_db,{heading}", "SP"))
+    assert "errors of bits" in message
 
 
 @pytest.mark.parametrize(
-    "header", ["SNR dB PER BER", "# SNR dB PER BER", "SNR in dB PER bit error rate"]
+    "header", ["SNR dB PER BER", "# SNR dB PER BER", "SNR in dB  PER  bit error rate"]
 )
 def test_a_space_within_a_heading_shifts_no_column(saved, header):
     assert read(saved(f"{header}\n-2 0.9 0.7\n0 0.1 0.2\n2 1e-4 0")) == CURVE
@@ -201,12 +239,12 @@ def test_a_space_within_a_heading_shifts_no_column(saved, header):
 def test_a_series_is_mended_as_it_is_and_a_dataframe_by_its_columns():
     series = (100 * SERIES).rename("per").rename_axis("snr_db")
     for curve in series, series.to_frame(), series.reset_index():
-        message, _ = complaint(curve)
+        message = complaint(curve)
         assert read(remedy(message, curve=curve)) == pytest.approx(CURVE)
 
 
 def test_percentages_below_one_are_percentages(saved):
-    assert read(saved("snr_db,bler_percent\n0,0.05")) == {0: 0.0005}
+    assert read(saved("snr_db,bler_percent\n0,0.05\n1,0.05")) == {0: 0.0005, 1: 0.0005}
 
 
 @pytest.mark.parametrize(
@@ -221,6 +259,7 @@ def test_percentages_below_one_are_percentages(saved):
         pd.DataFrame(list(CURVE.items())),
         np.array(list(CURVE.items())),
         list(CURVE.items()),
+        {"snr_db": list(CURVE), "bler": SERIES.values},
         CURVE | {4: np.nan},
     ],
 )
@@ -234,8 +273,16 @@ def test_arrays_and_pandas_tables_are_read(given):
         ("snr_db,QPSK,16QAM\n-2,0.9,\n0,0.1,\n2,1e-4,\n6,,1e-5", "several curves"),
         ("snr_db,QPSK,16QAM\n-2,0.9,1\n0,0.1,1\n2,1e-4,0.9", "several curves"),
         ("Title\nsnr_db;per_1;per_2\n-2;0,9;1\n0;0,1;1\n2;0,0001;0,9", "several curves"),
-        ("# snr_db 1 2\n-2 0.9 1\n0 0.1 1\n2 1e-4 0.9", "several curves"),
-        ("SNR frame error rate BER\n-2 0.9 0.7\n0 0.1 0.2\n2 1e-4 0", "5 names"),
+        ("# snr_db 1 2\n-2 0.9 1\n0 0.1 1\n2 1e-4 0.9", "no header"),
+        ("SNR frame error rate BER\n-2 0.9 0.7\n0 0.1 0.2\n2 1e-4 0", "no header"),
+        ("snr_db,errors\n-2,9000\n0,1000\n2,1", "counts errors"),
+        ("snr_db,success rate (%)\n-2,10\n0,90\n2,99.99", "successes"),
+        ("Eb/N0,per\n-12,0.9\n-10,0.1\n-8,1e-4", "Eb/N0"),
+        ("ebno_db,errors,frames\n-12,9,10\n-10,1,10\n-8,1,10000", "Eb/N0"),
+        ("PER against Eb/N0, QPSK, 1/2\n-12 0.9\n-10 0.1\n-8 1e-4", "Eb/N0"),
+        ("C/N0,per\n68,0.9\n70,0.1\n72,1e-4", "C/N0"),
+        ("# snr_db ber\n-2 0.9\n0 0.1\n2 1e-4", "bits"),
+        ('{"ebno_db": [-12, -10, -8], "bler": [0.9, 0.1, 1e-4]}', "Eb/N0"),
         ("snr_db,a,b\n-2,0.9,1,\n0,0.1,1,\n2,1e-4,0.9,", "several curves"),
         ("mcs,snr_db,bler\n1,-2,0.9\n1,0,0.1\n1,2,1e-4\n2,6,1e-5", "a curve for each mcs"),
         ("x,snr,per\na,-2,0.9\na,0,0.1\na,2,1e-4\nb,0,1\nb,2,0.5", "a curve for each x"),
@@ -251,70 +298,80 @@ def test_arrays_and_pandas_tables_are_read(given):
     ],
 )
 def test_a_refusal_gives_the_line_that_mends_it(saved, text, cause):
-    message, kind = complaint(saved(text))
-    assert kind is ValueError and cause in message
-    mended = read(remedy(message, symbols_per_second=1e7, noise_level=-100))
+    message = complaint(saved(text))
+    assert cause in message
+    names = {"symbols_per_second": 1e7, "noise_level": -100, "frames": 10_000}
+    mended = read(remedy(message, bits_per_symbol=10, bits_per_packet=1, **names))
     assert np.array(list(mended.items())) == pytest.approx(np.array(list(CURVE.items())))
 
 
+def test_a_printout_in_eb_n0_is_refused_for_that(saved):
+    twice = 2 * SIONNA.replace(" SNR [dB]", "EbNo [dB]")
+    assert "headed Eb/N0" in complaint(saved(twice))
+
+
+def test_counts_of_errors_are_divided_by_their_frames(saved):
+    text = "snr_db,errors,frames\n0,50,50\n1,30,50\n2,5,50\n3,0,50"
+    assert whole(saved(text)) == {0: 1, 1: 0.6, 2: 0.1, 3: 0}
+
+
+SINR_DB = np.arange(-4, 8.1, 0.5)
+NORMAL = pd.Series(stats.norm.sf(SINR_DB, 1, 1), SINR_DB)
+LOGISTIC = pd.Series(1 / (1 + np.exp(2.2 * (SINR_DB - 1))), SINR_DB)
+
+
+@pytest.mark.parametrize("curve", [NORMAL, LOGISTIC], ids=["normal", "logistic"])
+@pytest.mark.parametrize(("low", "high"), [(0, 0.7), (0, 0.4), (0.02, 1), (0.2, 1), (0.05, 0.8)])
+def test_a_curve_that_stops_short_gives_the_threshold_of_the_whole_one(curve, low, high):
+    cut = curve[curve.between(low, high)]
+    found, truth = (
+        irsa.threshold(LAMBDA1, irsa.CaptureChannel(error_curve=each)) for each in (cut, curve)
+    )
+    assert found == pytest.approx(truth, rel=0.02)
+    assert whole(dict(whole(cut))) == whole(cut)
+
+
+def test_one_error_between_0_and_1_goes_on_in_a_straight_line():
+    assert whole({0: 0.5, 2: 0}) == {-2: 1, 0: 0.5, 2: 0}
+    assert whole({0: 1, 2: 0.2}) == {0: 1, 2: 0.2, 2.5: 0}
+
+
 @pytest.mark.parametrize(
-    ("text", "cause", "meant"),
-    [
-        ("snr_db,ber\n0,0.5\n2,0", "bits", {0: 0.75, 2: 0}),
-        ("# snr_db ber\n0 0.5\n2 0", "bits", {0: 0.75, 2: 0}),
-        ("C/N0 (dBHz),per\n40,0.5\n42,0", "C/N0", {0: 0.5, 2: 0}),
-        ("Eb/N0,per\n0,0.5\n2,0", "Eb/N0", {10: 0.5, 12: 0}),
-        ("snr_db,per\n0,0.9\n2,0.2", "stops at an error of 0.2", {0: 0.9, 2: 0.2, 3: 0}),
-        ("snr_db,per\n0,0.1\n2,0", "starts at an error of 0.1", {-1: 1, 0: 0.1, 2: 0}),
-    ],
+    "points",
+    [{0: 0.2}, {0: 1}, {0: 0.1, 2: 0}, {0: 1, 1: 0.9}, {3: 0.1, 4: 1e-4}, {0: 0.5, 1: 0.49}],
 )
-def test_what_may_be_meant_is_read_with_a_warning_and_its_remedy(saved, text, cause, meant):
-    message, kind = complaint(saved(text))
-    assert kind is UserWarning and cause in message
-    names = {"bits_per_packet": 2, "symbols_per_second": 1e4, "bits_per_symbol": 10}
-    assert read(remedy(message, **names)) == meant
+def test_too_little_of_a_curve_is_refused(points):
+    assert "too little is given" in complaint(points)
 
 
-def test_a_floor_that_is_meant_gets_no_warning():
-    assert read({0: 0.9, 2: 0.2, 3: 0.2})[3] == read({0: 0.2})[0] == 0.2
+def test_a_floor_and_a_sharp_threshold_stay_as_they_are_given():
+    for points in {0: 1, 2: 0.2, 3: 0.2}, {3: 0}, {3: 0.1, 4: 0.1}:
+        assert whole(points) == points
+    assert whole({0: 1, 2: 0.1, 4: 0.0101, 6: 0.01}).error(30) == pytest.approx(0.01, rel=0.15)
 
 
 def test_monte_carlo_noise_is_averaged_out_and_a_real_rise_is_refused():
     with pytest.warns(UserWarning, match="rises from 0.0001 to 0.00012 at 3 dB"):
-        noisy = read(CURVE | {3: 1.2e-4})
+        noisy = read(CURVE | {3: 1.2e-4}, end=3)
     assert noisy == pytest.approx(CURVE | {2: 1.1e-4, 3: 1.1e-4})
-    message, kind = complaint(curve := CURVE | {3: 0.05})
-    assert kind is ValueError and read(remedy(message, curve=curve)) == CURVE | {3: 1e-4}
+    message = complaint(curve := CURVE | {3: 0.05})
+    assert read(remedy(message, curve=curve), end=3) == CURVE | {3: 1e-4}
 
 
 def test_row_numbers_and_rows_for_columns_are_not_taken_for_the_sinr():
     table = pd.DataFrame({"snr_db": list(CURVE), "per": CURVE.values()})
     for given in table.per, table[["per"]], table[table.per < 0.5].per:
-        assert "numbers of the rows" in complaint(given)[0]
+        assert "numbers of the rows" in complaint(given)
     curve = table.snr_db.values, table.per.values
-    assert read(remedy(complaint(curve)[0], curve=curve)) == CURVE
+    assert read(remedy(complaint(curve), curve=curve)) == CURVE
 
 
-@pytest.mark.parametrize("name", ["fading", "shadowing"])
-@pytest.mark.parametrize(
-    "amplitude",
-    [stats.rayleigh(), stats.rice(2), stats.nakagami(3), stats.chi(4), stats.halfnorm()],
-    ids=lambda law: law.dist.name,
-)
-def test_a_law_of_the_amplitude_gets_the_spelling_of_its_power(name, amplitude):
-    with pytest.warns(UserWarning, match="law of the amplitude") as caught:
-        irsa.CaptureChannel(**{name: amplitude})
-    spelling = re.search(rf"write {name}='(.*)'", str(caught[0].message))[1]
-    levels = np.array([0.01, 0.5, 0.9])
-    power = amplitude.ppf(levels) ** 2 / amplitude.moment(2)
-    law = getattr(irsa.CaptureChannel(**{name: spelling}), name)
-    assert law.quantile(levels) == pytest.approx(power, rel=1e-3)
-
-
-def test_a_scenario_warns_once_and_a_stored_curve_not_again(tmp_path):
-    (tmp_path / "s.yaml").write_text("fading: scipy rayleigh\nshadowing: scipy lognorm s=8")
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        channel = read_scenario(tmp_path / "s.yaml").channel
-        assert irsa.simulate(LAMBDA1, channel, 1, frames=2).channel == channel
-    first, second = (str(warning.message) for warning in caught)
-    assert first.endswith("fading='rayleigh'") and second.endswith("'lognormal 8 dB'")
+@pytest.mark.parametrize("points", ["{0.0: 0.6; 3.5: 0.0}", "{0.0: 0.9; 2.0: 0.2}", "{1.0: 0.3}"])
+def test_a_stored_curve_keeps_the_level_ends_that_it_was_run_with(saved, points):
+    text = (ROOT / "tests" / "stored" / "curve_v2.csv").read_text()
+    stored = irsa.Curve.read_csv(saved(re.sub(r"\{.*\}", points, text)))
+    given = eval(points.replace(";", ","))
+    sinr_db = np.linspace(-9.05, 30, 200)
+    meant = np.interp(sinr_db, list(given), list(given.values()), left=1)
+    for curve in stored.channel.error_curve, whole(stored.parameters["error_curve"]):
+        assert curve.error(sinr_db) == pytest.approx(meant)

@@ -1,14 +1,14 @@
 import itertools
 import math
-import warnings
 
 import numpy as np
 import pytest
 
 import irsa
 from benchmarks import baseline
-from irsa import DegreeDistribution, finite_length_plr
+from irsa import CollisionChannel, DegreeDistribution, finite_length_plr
 from irsa.analysis.finite.floor import SMALL, small_stalls
+from irsa.analysis.finite.loss_curve import formula_plr
 from irsa.analysis.finite.ripple import Frames
 from irsa.analysis.finite.slot_tables import slots_of
 from irsa.analysis.finite.waterfall import large_stalls
@@ -44,7 +44,6 @@ def test_it_tends_to_the_asymptotic_loss(channel):
     )
 
 
-@pytest.mark.filterwarnings("ignore:the predicted loss")
 @pytest.mark.slow
 def test_it_rises_with_the_load_and_does_not_depend_on_the_other_loads():
     rng = np.random.default_rng(0)
@@ -60,11 +59,10 @@ def test_it_rises_with_the_load_and_does_not_depend_on_the_other_loads():
             irsa.CaptureChannel(60, 0),
         ][rng.integers(5)]
         loads = np.r_[np.linspace(0, 5, 500), 30]
-        plr = finite_length_plr(dist, channel, loads, slots)
+        plr, _ = formula_plr(dist, channel, loads, slots)
         assert (np.diff(plr) >= 0).all() and plr[0] >= 0 and 0.9 < plr[-1] <= 1
-        assert finite_length_plr(dist, channel, loads[150], slots) == pytest.approx(
-            plr[150], rel=1e-6
-        )
+        alone, _ = formula_plr(dist, channel, loads[[150]], slots)
+        assert alone[0] == pytest.approx(plr[150], rel=1e-6)
 
 
 @pytest.mark.parametrize("load", [1.45, 1.6, 1.75, 2.0])
@@ -110,7 +108,7 @@ def test_sets_that_block_each_other_are_counted_as_enumeration_does(capacity, us
 
 
 def system(shares, channel, load, slots):
-    return DegreeDistribution(shares), channel, [load], slots
+    return DegreeDistribution(shares), channel, np.array([load]), slots
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
@@ -134,7 +132,8 @@ def system(shares, channel, load, slots):
 @pytest.mark.slow
 def test_the_prediction_follows_rare_plr_where_simulation_cannot(system):
     measured = irsa.rare_plr(*system, precision=0.5)
-    assert measured.plr[0] < 2e-4 and 0.5 < finite_length_plr(*system)[0] / measured.plr[0] < 2
+    predicted, _ = formula_plr(*system)
+    assert measured.plr[0] < 2e-4 and 0.5 < predicted[0] / measured.plr[0] < 2
 
 
 @pytest.mark.parametrize("high", [30, 100, 200, 1000])
@@ -160,15 +159,23 @@ def test_a_receiver_of_many_packets_is_predicted_without_a_division_by_zero():
     assert finite_length_plr(dist, channel, load, 50) == pytest.approx(curve.plr[0], rel=0.15)
 
 
-def test_a_prediction_that_cannot_be_trusted_points_to_rare_plr():
-    with pytest.warns(UserWarning, match="at a load of 0.12.*rare_plr"):
-        finite_length_plr(DegreeDistribution({25: 1}), PAPER, 0.12, 50)
+def test_a_loss_that_neither_route_can_give_is_refused():
+    with pytest.raises(ValueError, match=r"formula fails.*too large to measure; use simulate"):
+        finite_length_plr(
+            DegreeDistribution({2: 0.999, 1000: 0.001}), CollisionChannel(100), 1, 3900
+        )
 
 
-def predicted(dist, channel, users, slots):
-    """The prediction, and whether it came with a warning."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        return finite_length_plr(dist, channel, users / slots, slots), bool(caught)
+def test_a_measurement_that_is_too_rough_is_refused(monkeypatch):
+    monkeypatch.setattr("irsa.design.finite_length.FACTOR", 1.001)
+    with pytest.raises(ValueError, match=r"at load=0.4 .* between .*; use rare_plr"):
+        finite_length_plr(DegreeDistribution({6: 1}), COLLISION, 0.4, 20)
+
+
+def test_a_curve_that_is_partly_measured_rises_and_keeps_its_shape():
+    loads = np.linspace(2, 0, 82).reshape(2, 41)
+    plr = finite_length_plr(DegreeDistribution({4: 1}), COLLISION, loads, 20)
+    assert plr.shape == loads.shape and (np.diff(plr.ravel()) <= 0).all()
 
 
 def test_the_exact_loss_is_that_of_every_frame_decoded_in_turn():
@@ -191,11 +198,13 @@ def test_the_exact_loss_is_that_of_every_frame_decoded_in_turn():
         ({1: 0.4, 8: 0.6}, COLLISION, 12, 5, 0.214),
         ({2: 0.9, 51: 0.1}, irsa.CaptureChannel(20, -6), 100, 361, 0.030),
         ({2: 1}, COLLISION, 2, 2, 1),
+        ({20: 1}, COLLISION, 20, 2, 1),
+        pytest.param({2: 1}, CollisionChannel(8), 50, 256, 5.5e-8, marks=pytest.mark.slow),
     ],
 )
-def test_a_prediction_beyond_its_ground_is_right_or_warns(shares, channel, slots, users, truth):
-    plr, warned = predicted(DegreeDistribution(shares), channel, users, slots)
-    assert warned or 0.5 < plr / truth < 2
+def test_a_loss_beyond_the_formulas_ground_is_right(shares, channel, slots, users, truth):
+    plr = finite_length_plr(DegreeDistribution(shares), channel, users / slots, slots)
+    assert 0.6 < plr / truth < 1.6
 
 
 @pytest.mark.slow
@@ -203,27 +212,24 @@ def test_a_prediction_beyond_its_ground_is_right_or_warns(shares, channel, slots
     ("shares", "levels", "slots", "load"),
     [({2: 0.9, 51: 0.1}, (10, -15), 400, 26), ({6: 0.5, 11: 0.5}, (14, -14), 70, 12.8)],
 )
-def test_in_crowded_slots_the_prediction_stays_near_and_warns(shares, levels, slots, load):
+def test_in_crowded_slots_the_prediction_stays_near(shares, levels, slots, load):
     dist, channel = DegreeDistribution(shares), irsa.CaptureChannel(*levels, "lognormal 3 dB")
-    plr, warned = predicted(dist, channel, load * slots, slots)
+    plr = finite_length_plr(dist, channel, load, slots)
     curve = irsa.simulate(dist, channel, [load], slots, 1000, None)
-    assert warned and curve.plr_low[0] / 2 < plr < min(2 * curve.plr_high[0], 0.9)
+    assert curve.plr_low[0] / 2 < plr < min(2 * curve.plr_high[0], 0.9)
 
 
-def test_short_frames_are_within_a_factor_of_two_of_the_exact_loss_or_warn():
-    rng = np.random.default_rng(0)
-    trusted = 0
-    for slots in [2, 3, 5, 8, 12, 20, 30] * 5 + [50, 50, 70]:
-        most = min(2 * slots, 24)
+@pytest.mark.parametrize("repeats", [1, pytest.param(5, marks=pytest.mark.slow)])
+def test_short_frames_are_within_a_factor_of_two_of_the_exact_loss(repeats):
+    rng = np.random.default_rng(repeats)
+    for slots in [2, 3, 5, 8, 12, 20, 30] * repeats + [50, 70]:
+        users = np.arange(1, min(2 * slots, 24) + 1)
         degrees = np.exp(rng.uniform(0, np.log(slots + 1), 2)).astype(int)
         low, high = sorted(degrees)
         dist = DegreeDistribution({low: 0.8, high: 0.2} if low < high else {low: 1})
-        for users, truth in enumerate(exact_plr(dist, slots, most), 1):
-            plr, warned = predicted(dist, COLLISION, users, slots)
-            if not warned:
-                assert truth / 2 - 1e-15 <= plr <= 2 * truth + 1e-15, (dist, slots, users)
-                trusted += users > 1
-    assert trusted > 50
+        truth = exact_plr(dist, slots, users[-1])
+        plr = finite_length_plr(dist, COLLISION, users / slots, slots)
+        assert np.all((truth / 2 - 1e-12 <= plr) & (plr <= 2 * truth + 1e-12)), (dist, slots)
 
 
 def test_two_users_in_a_vast_frame_meet_once_in_its_length():
@@ -231,12 +237,12 @@ def test_two_users_in_a_vast_frame_meet_once_in_its_length():
     assert finite_length_plr(aloha, COLLISION, 2e-12, 10**12) == pytest.approx(1e-12, rel=0.02)
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("slots", [50, 51, 64, 100, 200])
-def test_the_papers_designs_get_no_warning_from_50_slots_up(slots):
+def test_the_papers_designs_need_no_measuring_from_50_slots_up(slots):
     loads = np.arange(1, 4 * slots) / slots
     for dist in irsa.paper.distributions().values():
-        assert finite_length_plr(dist, PAPER, loads, slots)[-1] > 0.9
+        plr, fails = formula_plr(dist, PAPER, loads, slots)
+        assert plr[-1] > 0.9 and not fails.any()
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,8 @@ import pytest
 
 import irsa
 from irsa.model import channels, parameters, support
-from tests.common import COLLISION, LAMBDA3, PAPER, RAMP
+from tests import trials
+from tests.common import COLLISION, LAMBDA3, PAPER, RAMP, covers
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -125,11 +126,20 @@ def test_a_distribution_with_a_placement_of_its_own_is_refused():
 
 
 @pytest.mark.parametrize("traffic", [{"arrivals": "poisson"}, {"population": 10**6}])
-def test_a_mean_load_that_is_rounded_says_which_load_is_used(traffic):
+def test_a_mean_number_of_users_need_not_be_whole(traffic):
+    aloha, loads = irsa.DegreeDistribution({1: 1}), [0.25, 0.3, 0.04]
+    for curve in (
+        irsa.simulate(aloha, COLLISION, loads, 10, 50_000, **traffic),
+        irsa.simulate(irsa.Scheme(aloha.place), COLLISION, loads, 10, 8000, **traffic),
+        irsa.monte_carlo(trials.aloha, loads, 10, 20_000, **traffic),
+    ):
+        assert curve.load.tolist() == pytest.approx(loads)
+        assert covers(curve, 1 - np.exp(-curve.load))
+    sent = len(irsa.outcomes(aloha, COLLISION, 0.25, 10, 10_000, **traffic))
+    assert sent == pytest.approx(25_000, abs=4 * 25_000**0.5)
+
+
+def test_a_random_frame_has_the_mean_number_of_users_that_was_asked_for():
     aloha = irsa.DegreeDistribution({1: 1})
-    with pytest.warns(UserWarning, match="load=0.25 is run as 0.2:"):
-        curve = irsa.simulate(aloha, COLLISION, [0.25, 0.3], 10, 50_000, **traffic)
-    assert np.allclose(curve.plr, 1 - np.exp(-curve.load), rtol=0, atol=0.01)
-    assert irsa.simulate(aloha, COLLISION, [0.2504], 1000, 1, **traffic).load[0] == 0.25
-    with pytest.warns(UserWarning, match="load=0.25 is run as 0.2:"):
-        irsa.Frame.random(aloha, COLLISION, 0.25, 10, population=50)
+    frames = [irsa.Frame.random(aloha, COLLISION, 0.25, 10, s, population=50) for s in range(900)]
+    assert np.mean([frame.users for frame in frames]) == pytest.approx(2.5, abs=0.2)

@@ -25,7 +25,7 @@ def positions(control):
     if isinstance(control, widgets.SelectionSlider):
         return [control.options[0], control.options[-1]]
     if isinstance(control, widgets.Text):
-        return ["", "x^200", "x^999", "<b>$x", "1 + x", "x"]
+        return ["", "x^32", "x^999", "<b>$x", "1 + x", "x"]
     return [control.min, control.max]
 
 
@@ -73,7 +73,7 @@ def test_redrawing_leaves_no_artists_behind(kind):
     for _ in range(2):
         lab.redraw(), lab.redraw()
         gc.collect()
-        alive.append(sum(isinstance(thing, Artist) for thing in gc.get_objects()))
+        alive.append(sum(issubclass(type(thing), Artist) for thing in gc.get_objects()))
     assert alive[1] <= alive[0]
 
 
@@ -327,8 +327,8 @@ def test_the_design_lab_says_in_plain_words_what_is_wrong():
     expected = {
         "0.5, 0.5": "Write Λ(x) like",
         "x^2 + x^2": "each power once",
-        "x^201": "from 1 to 200",
-        "x^5000": "from 1 to 200",
+        "x^33": "from 1 to 32",
+        "x^5000": "from 1 to 32",
         "0.5 + 0.5x": "needs a power of x",
         "1.5x^2 - 0.5x^3": "negative",
         "0.5x^2 + 0.6x^3": "sum to 1.1, and must",

@@ -4,13 +4,18 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
+import irsa
 from irsa import DegreeDistribution, frame_losses
 from irsa.model import checks
+from irsa.model.settings import Settings
 from irsa.simulation.kernels import draws, peeling, tools
-from tests import corners
-from tests.common import COLLISION, ROOT, environment
+from irsa.simulation.trial import TrialJob
+from irsa.simulation.workers import Workers
+from tests import corners, trials
+from tests.common import COLLISION, LAMBDA3, ROOT, environment
 
 
 @pytest.mark.parametrize("cap", [20, None])
@@ -40,3 +45,33 @@ def test_the_corners_stay_in_bounds_and_count_the_same_without_numbas_private_pa
     assert found == corners.counts()
     assert found["rings, one slot, cap 1"] == [0, 0, 1000] and found["crowd, parallel"] == [70_000]
     assert found["peeling, the largest degree alone, cap None"] == [0]
+
+
+WIDE_CURVE = irsa.CaptureChannel(60, error_curve={-40: 1, -30: 0.01, 60: 0})
+MANY = np.broadcast_to(0, 3 * 10**7 + 1)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: irsa.threshold(LAMBDA3, WIDE_CURVE), "too crowded"),
+        (lambda: irsa.asymptotic_plr(LAMBDA3, WIDE_CURVE, 900), "too crowded"),
+        (lambda: irsa.finite_length_plr(LAMBDA3, WIDE_CURVE, 900, 1000), "too crowded"),
+        (lambda: irsa.finite_length_plr(LAMBDA3, COLLISION, 1, 10**12 + 1), "slots="),
+        (lambda: irsa.finite_length_plr(LAMBDA3, COLLISION, np.ones(10**6 + 1), 99), "of loads="),
+        (lambda: irsa.rare_plr(LAMBDA3, COLLISION, [0.1], 10**6), "use fewer slots"),
+        (lambda: irsa.outcomes(LAMBDA3, COLLISION, 1, 200, 250_001), "at most 250000 frames"),
+        (lambda: irsa.receive(MANY, MANY, None, COLLISION), "limit is 30000000"),
+    ],
+)
+def test_what_is_past_a_limit_is_refused_before_the_work(monkeypatch, call, cause):
+    monkeypatch.setattr("irsa.analysis.sampling._failures", None)
+    monkeypatch.setattr("irsa.simulation.workers.Workers.__enter__", None)
+    with pytest.raises(ValueError, match=cause):
+        call()
+
+
+def test_more_loads_do_not_cut_a_trials_batches_short():
+    job = TrialJob(trials.two_classes, "mine", Settings(), seconds=1e-5)
+    workers = Workers(job, 1, None, None)
+    assert workers.size([200] * 100, 10**6) == workers.size([200] * 10, 10**6)

@@ -230,21 +230,42 @@ def test_truth_values_may_come_in_any_sequence(kind):
     assert given == monte_carlo(aloha, [1], 2, 50)
 
 
+@njit
+def seeds_numbas_generator(rng, users, slots):
+    np.random.seed(0)  # noqa: NPY002
+    return np.random.random(users) < 0.2  # noqa: NPY002
+
+
+def seeds_a_frame(rng, users, slots):
+    frame = irsa.Frame.random(LAMBDA3, PAPER, users / slots, slots)
+    return ~irsa.decode(frame, PAPER).decoded
+
+
 @pytest.mark.parametrize(
-    ("source", "message"),
+    ("trial", "message"),
     [
-        (lambda rng: np.random.default_rng(), "another source than its rng"),
-        (lambda rng: np.random.default_rng(0), "draws nothing from its rng"),
+        (lambda _, *frame: aloha(np.random.default_rng(), *frame), "another source than its rng"),
+        (lambda _, *frame: aloha(np.random.default_rng(0), *frame), "repeats one frame"),
+        (lambda _, users, n: np.random.RandomState(0).rand(users) < 0.2, "repeats one frame"),
+        (lambda _, users, n: stats.bernoulli.rvs(0.2, size=users, random_state=0), "repeats one"),
+        (seeds_numbas_generator, "repeats one frame"),
+        (seeds_a_frame, "repeats one frame"),
     ],
 )
-def test_chance_from_another_generator_is_named(source, message):
-    with pytest.warns(UserWarning, match=message):
-        monte_carlo(lambda rng, *frame: aloha(source(rng), *frame), [1], 50, 10)
+def test_chance_from_another_generator_is_refused(trial, message):
+    with pytest.raises(ValueError, match=message):
+        monte_carlo(trial, [1], 50, 10)
 
 
-def test_a_trial_for_one_number_of_users_says_what_its_limits_lack():
-    with pytest.warns(UserWarning, match="fails with .* users.*do not allow for stalls"):
-        monte_carlo(lambda rng, users, slots: rng.random(users) < np.full(50, 0.01), [1], 50, 100)
+def test_a_trial_with_no_chance_at_all_is_run():
+    curve = monte_carlo(lambda _, users, slots: np.arange(users) >= slots, [1, 2], 50, 10)
+    assert curve.plr.tolist() == [0, 0.5]
+
+
+def test_a_trial_for_one_number_of_users_gets_limits_that_allow_for_any_stall():
+    with pytest.warns(UserWarning, match="fails with .* users.*upper limits are wide"):
+        curve = monte_carlo(lambda rng, *_: rng.random(50) < 0.01, [1], 50, 100)
+    assert curve.plr_high[0] > 1 - 0.025 ** (1 / 100)
 
 
 @pytest.mark.parametrize("fault", ["exception", "length", "groups", "interrupt"])
@@ -280,22 +301,46 @@ def defined(source, **names):
 @pytest.mark.parametrize(
     ("before", "after"),
     [
-        (defined("1e-9 * 2"), defined("1e-9 * 3")),
-        (defined("max(1e-9, users * 1e-12)"), defined("min(1e-9, users * 1e-12)")),
-        (defined("1e-9 * users"), defined("1e-9 / users")),
-        (defined("1e-9 * len(mode)", mode="mrc"), defined("1e-9 * len(mode)", mode="mmse")),
-        (defined("pool(0, 1e-9)", pool=np.maximum), defined("pool(0, 1e-9)", pool=np.add)),
-        (njit(defined("level", level=1e-9)), njit(defined("level", level=2e-9))),
-        (defined("1e-12 * it.snr", it=PAPER), defined("1e-12 * it.snr", it=irsa.CaptureChannel(9))),
+        (defined("0.1 * 2"), defined("0.1 * 3")),
+        (defined("(0.2 if cap else 0.3)", cap=None), defined("(0.2 if cap else 0.3)", cap=5)),
+        (defined("len(on) / 9", on={1, 2}), defined("len(on) / 9", on={1, 2, 3})),
+        (defined("law.mean()", law=stats.beta(1, 4)), defined("law.mean()", law=stats.uniform())),
+        (njit(defined("level", level=0.1)), njit(defined("level", level=0.2))),
     ],
-    ids=["number", "function", "operator", "text", "library", "compiled", "channel"],
+    ids=["number", "none", "set", "law", "compiled"],
 )
-def test_a_checkpoint_notices_an_edit_that_no_frame_shows(tmp_path, before, after):
+def test_a_checkpoint_notices_an_edit_of_any_kind(tmp_path, before, after):
     run = partial(monte_carlo, loads=[1], slots=10, checkpoint=tmp_path / "run.json")
-    run(before, frames=5)
-    with pytest.raises(ValueError, match=r"another trial .*has changed.*left untouched"):
-        run(after, frames=9)
-    assert run(before, frames=9).frames[0] == 9
+    run(before, frames=500)
+    with pytest.raises(ValueError, match=r"another trial.*left untouched"):
+        run(after, frames=900)
+    assert run(before, frames=900) == run(before, frames=900, checkpoint=None)
+
+
+def test_a_checkpoint_notices_an_edited_file_that_changes_one_frame_in_a_hundred(tmp_path):
+    def trial(rng, users, slots):
+        return np.full(users, rng.random() < chances[0])
+
+    run = partial(monte_carlo, trial, [1], 2, checkpoint=tmp_path / "run.json")
+    (tmp_path / "chance.txt").write_text("0.01")
+    chances = np.loadtxt(tmp_path / "chance.txt", ndmin=1)
+    run(frames=20_000)
+    chances[0] = 0.02
+    with pytest.raises(ValueError, match="another trial"):
+        run(frames=30_000)
+
+
+def test_an_edit_that_changes_no_outcome_resumes_after_a_short_replay(tmp_path):
+    calls = []
+
+    def reworded(rng, users, slots):
+        calls.append(users)
+        return aloha(rng, users, slots)
+
+    run = partial(monte_carlo, loads=[1], slots=20, name="aloha", frames=40_000)
+    first = run(aloha, checkpoint=tmp_path / "run.json")
+    assert run(reworded, checkpoint=tmp_path / "run.json") == first
+    assert 300 < len(calls) < 40_000 / 4
 
 
 def test_the_two_runners_refuse_each_others_checkpoints(tmp_path):
@@ -306,11 +351,13 @@ def test_the_two_runners_refuse_each_others_checkpoints(tmp_path):
         irsa.simulate(LAMBDA3, PAPER, [1], checkpoint=path)
 
 
-@pytest.mark.filterwarnings("ignore:.*made with NumPy")
-def test_a_stored_checkpoint_of_version_4_resumes_with_its_groups(tmp_path):
-    path = shutil.copy(STORED / "checkpoint_v4_groups.json", tmp_path)
-    run = partial(monte_carlo, two_classes, [1.0, 0.5], 20, 300, seed=7)
-    assert run(checkpoint=path) == run()
+@pytest.mark.parametrize("version", [4, 5])
+def test_a_stored_checkpoint_resumes_with_its_groups_and_its_own_trial_only(tmp_path, version):
+    path = shutil.copy(STORED / f"checkpoint_v{version}_groups.json", tmp_path)
+    run = partial(monte_carlo, loads=[1.0, 0.5], slots=20, frames=300, seed=7, name="two_classes")
+    with pytest.raises(ValueError, match="another trial"):
+        run(lambda rng, users, slots: two_classes(rng, users, slots + 1), checkpoint=path)
+    assert run(two_classes, checkpoint=path) == run(two_classes)
 
 
 @pytest.mark.parametrize("name", AWKWARD_NAMES)

@@ -104,7 +104,7 @@ def test_differential_evolution_never_wins(name):
 def test_a_failure_of_the_solver_is_not_taken_for_an_answer(monkeypatch):
     failure = SimpleNamespace(success=False, message="unbounded")
     monkeypatch.setattr("irsa.design.program.milp", lambda *_, **__: failure)
-    with pytest.warns(UserWarning, match="a better design may exist: unbounded"):
+    with pytest.raises(RuntimeError, match=r"unbounded.*differential-evolution"):
         optimize(PAPER)
 
 
@@ -195,7 +195,7 @@ def test_the_search_serves_a_channel_that_has_no_analysis():
     assert ours.high > max(peak.value for peak in theirs)
 
 
-def test_the_formula_designs_without_drawing_a_frame(monkeypatch):
+def test_the_formula_designs_without_a_search(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("irsa.design.search.simulate", None)
         found = optimize_frame(PAPER, 200, method="formula")
@@ -222,8 +222,8 @@ def test_the_formula_never_falls_below_its_rivals(channel, slots, target):
 
 
 def test_the_formula_names_what_it_cannot_use():
-    with pytest.warns(UserWarning, match=r"unused: frames=10, max_iterations=3"):
-        optimize_frame(PAPER, 30, max_degree=3, method="formula", frames=10, max_iterations=3)
+    with pytest.warns(UserWarning, match=r"unused: frames=10"):
+        optimize_frame(PAPER, 60, max_degree=3, method="formula", frames=10)
     with pytest.raises(ValueError, match="no load meets"):
         optimize_frame(irsa.CaptureChannel(-5, 3), 20, method="formula")
 
@@ -241,18 +241,40 @@ def test_a_design_does_not_exploit_the_degrees_that_the_formula_leaves_out(optio
     assert most_users(found) >= max(map(most_users, regular)) > 1
 
 
-def test_the_formula_refuses_degrees_that_it_does_not_cover():
-    with pytest.raises(ValueError, match=r"covers degrees up to 16.*method='search'"):
-        optimize_frame(COLLISION, 30, min_degree=20, max_degree=30, method="formula")
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_degrees_that_the_formula_does_not_cover_are_measured():
+    found = optimize_frame(COLLISION, 30, min_degree=24, max_degree=26, method="formula")
+    served = [np.sum(exact_plr(d, 30, 5) <= 1e-2) for d in (found, DegreeDistribution({24: 1}))]
+    assert min(found.probabilities) >= 24 and served[0] >= served[1] > 1
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_design_for_a_short_frame_serves_as_many_as_the_best_regular_one():
+    found = optimize_frame(COLLISION, 32, target_plr=1e-4, method="formula")
+    assert np.sum(exact_plr(found, 32, 12) <= 1e-4) >= 10
 
 
 @pytest.mark.parametrize(
-    "options", [{"method": "formula"}, {"method": "formula", "goal": "throughput"}, {"frames": 99}]
+    ("slots", "receiver"),
+    [
+        pytest.param(10_000, {"frames": 3000}, marks=pytest.mark.slow),
+        (100, {"frames": 20_000, "max_iterations": 3, "schedule": "parallel"}),
+    ],
 )
-def test_a_design_for_a_frame_too_small_to_predict_says_so(options):
-    with pytest.warns(UserWarning) as caught:
-        optimize_frame(PAPER, 20, target_plr=1e-3, max_degree=5, **options)
-    assert any("this design is unconfirmed" in str(each.message) for each in caught)
+def test_a_design_holds_under_a_cap_that_binds(slots, receiver):
+    with pytest.warns(UserWarning, match="binds, so the search takes over"):
+        capped = optimize_frame(PAPER, slots, method="formula", **receiver)
+    free = optimize_frame(PAPER, slots, method="formula", max_iterations=None)
+    loads = np.arange(20, 90) / 100 if slots == 100 else np.arange(174, 184) / 100
+    options = receiver | {"frames": 400_000 // slots}
+    ours, theirs = (irsa.simulate(d, PAPER, loads, slots, **options) for d in (capped, free))
+    assert ours.load_at(1e-2).value > theirs.load_at(1e-2).value
+
+
+def test_a_search_that_cannot_see_its_target_and_has_no_formula_is_refused():
+    with pytest.raises(ValueError, match=r"cannot resolve target_plr=1e-05; give about frames="):
+        optimize_frame(RECEIVERS["residual"], 100, target_plr=1e-5, frames=2000, max_degree=5)
 
 
 @pytest.mark.parametrize("traffic", [{"arrivals": "poisson"}, {"population": 50}])

@@ -256,8 +256,8 @@ def test_a_folder_saves_text_and_axes_and_names_what_it_cannot_save(tmp_path):
     for save in folder.write, folder.save_table:
         with pytest.raises(TypeError, match="given a Series; give a DataFrame"):
             save("a", pd.Series([1]))
-    with pytest.warns(UserWarning, match="without its index"):
-        folder.write("a.csv", pd.DataFrame({"load": [1], "plr": [0]}).set_index("load"))
+    folder.write("a.csv", pd.DataFrame({"slots": [50, 50], "plr": [0, 1]}).groupby("slots").mean())
+    assert folder.read("a.csv").to_dict("list") == {"slots": [50], "plr": [0.5]}
 
 
 def test_a_table_has_maths_only_where_it_is_asked_for(tmp_path):

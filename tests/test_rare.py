@@ -165,11 +165,26 @@ def test_slots_that_jam_at_a_low_threshold_lose_what_their_users_lose_alone():
     assert agrees(table, expected) and table.plr_low[0] > expected / 2
 
 
-def test_users_who_fill_the_same_two_slots_are_counted_and_warned_of():
-    with pytest.warns(UserWarning, match=r"may be above plr_high at the loads \[6.0\]"):
-        table = rare_plr(regular(2), CollisionChannel(12), [6], 20)
-    twelve_twins = binom.sf(11, 119, 1 / math.comb(20, 2))
-    assert table.floor[0] == pytest.approx(twelve_twins, rel=1e-6, abs=0)
+def loss_from_full_slots(capacity, users, slots, filled, frames=4000):
+    """For x²: k users keep to some `filled` slots, and put more than `capacity` in each."""
+    rng = np.random.default_rng(0)
+    pairs = np.array(
+        [np.bincount(p, minlength=filled) for p in itertools.combinations(range(filled), 2)]
+    )
+    loss = 0.0
+    for k in range(filled * capacity // 2, min(filled * capacity + 9, users)):
+        crowds = rng.multinomial(k, np.full(len(pairs), 1 / len(pairs)), frames) @ pairs
+        chance = binom.pmf(k, users, len(pairs) / math.comb(slots, 2))
+        loss += chance * k / users * np.mean(crowds.min(axis=1) > capacity)
+    return math.comb(slots, filled) * loss
+
+
+def test_the_interval_covers_users_who_fill_the_same_few_slots():
+    table = rare_plr(regular(2), CollisionChannel(12), [6], 20, precision=0.6)
+    by_slots = [loss_from_full_slots(12, 120, 20, filled) for filled in range(2, 11)]
+    assert by_slots[0] == pytest.approx(binom.sf(11, 119, 1 / math.comb(20, 2)), rel=1e-3)
+    assert table.plr[0] == pytest.approx(sum(by_slots[:4]), rel=0.05)
+    assert table.plr_low[0] < sum(by_slots) < table.plr_high[0]
 
 
 def test_overflows_that_the_runs_meet_are_not_counted_twice():
@@ -237,9 +252,9 @@ def test_a_few_users_in_a_vast_frame_are_refused_before_the_waterfall(monkeypatc
 
 
 def test_loads_near_the_waterfall_may_climb_to_it_in_larger_frames(monkeypatch):
-    usual = rare_plr(regular(3), COLLISION, [0.5], 40)
+    usual = rare_plr(regular(3), COLLISION, [0.6], 40)
     monkeypatch.setattr(measure, "FAR_REPLICAS", 1)
-    assert rare_plr(regular(3), COLLISION, [0.5], 40).equals(usual)
+    assert rare_plr(regular(3), COLLISION, [0.6], 40).equals(usual)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")

@@ -5,11 +5,13 @@ import random
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import irsa
 from irsa.cli import options
 from irsa.model.error_curve import as_error_curve
+from irsa.study.folder import Folder
 from irsa.study.scenario import Scenario
 from irsa.study.settings import read_scenario, scenario_text
 from tests.common import LAMBDA3, PAPER, ROOT
@@ -32,7 +34,6 @@ PIECES = [
         "\\frac",
     ],
 ]
-pytestmark = pytest.mark.filterwarnings("ignore:error_curve.* it (starts|stops) at")
 STORED = ROOT / "tests" / "stored"
 
 
@@ -57,6 +58,7 @@ FILES = {
         (STORED / "scenario_v1.yaml").read_text() + "error_curve: {0: 1, 3: 0}",
     ),
     "curve": (irsa.Curve.read_csv, (STORED / "curve_v2.csv").read_text()),
+    "any table": (irsa.read_table, "snr_db;per\n-1,5;0,99\n0;0,61\n1;0,3\n3,5;0\n"),
     "checkpoint": (resume, (STORED / "checkpoint_v1.json").read_text()),
 }
 
@@ -94,7 +96,7 @@ def test_any_input_yields_a_value_or_a_value_error(tmp_path, name):
 def test_what_we_write_reads_back(tmp_path):
     rng = np.random.default_rng(0)
     for _ in range(40):
-        errors = np.sort(rng.random(4) ** 9)[::-1]
+        errors = np.r_[rng.uniform(0.6, 1), np.sort(0.3 * rng.random(3) ** 9)[::-1]]
         curve = as_error_curve(dict(zip(np.sort(rng.normal(0, 5, 4)), errors, strict=True)))
         law = f"nakagami {rng.uniform(0.5, 9):.6g}"
         scenario = Scenario(
@@ -123,12 +125,14 @@ def test_what_we_write_reads_back(tmp_path):
 )
 def test_an_error_curve_reads_the_same_however_it_was_saved(tmp_path, text):
     (tmp_path / "per.csv").write_text(text, "utf-8")
-    assert irsa.CaptureChannel(error_curve=tmp_path / "per.csv").error_curve == {-1.5: 0.9, 3: 0.01}
+    assert irsa.CaptureChannel(error_curve=tmp_path / "per.csv").error_curve == as_error_curve(
+        {-1.5: 0.9, 3: 0.01}
+    )
 
 
 def test_an_error_curve_in_other_terms_is_not_misread_in_silence(tmp_path):
     (path := tmp_path / "per.csv").write_text("Eb/N0 [dB],PER\n0,0.5\n3,0")
-    with pytest.warns(UserWarning, match="Eb/N0"):
+    with pytest.raises(ValueError, match="Eb/N0"):
         as_error_curve(path)
     path.write_text("SINR (linear),PER\n1,0.5\n3,0")
     with pytest.raises(ValueError, match="in dB"):
@@ -142,3 +146,61 @@ def test_a_spreadsheets_error_is_no_comment(tmp_path, cell):
     (tmp_path / "curve.csv").write_text(f"sinr_db,per\n{cell},0.9\n1,0.5\n3,0")
     with pytest.raises(ValueError, match="line 2 needs"):
         irsa.CaptureChannel(error_curve=tmp_path / "curve.csv")
+
+
+MEASURED = pd.DataFrame(
+    {"site": ["Orléans", "b c", "d", "e"], "snr_db": [1, 2, 3, 4], "per": [2e-5, np.nan, 0.03, 0.4]}
+)
+
+
+def as_input(tmp_path, content):
+    (tmp_path / "data" / "inputs").mkdir(parents=True)
+    (tmp_path / "data" / "inputs" / "mine.csv").write_bytes(content)
+    return Folder(tmp_path).read("inputs/mine.csv")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "site,snr_db,per\nOrléans,1,2e-5\nb c,2,\nd,3,.03\ne,4,.4\n",
+        "site,snr_db,per\r\nOrléans,1,2e-5,\r\nb c,2,n/a,\r\nd,3,.03,\r\ne,4,.4,",
+        "site;snr_db;per\nOrléans;1;2E-05\nb c;2;#N/A\nd;3;0,03\ne;4;40%\n;;\n",
+        "Losses,,\n\nsite,snr_db,per\nOrléans,1,2e-5\nb c,2\nd,3,.03\ne,4,.4\nSource: us,,",
+        "site\tsnr_db\tper\nOrléans\t1\t2e-5\nb c\t2\tNaN\nd\t3\t.03\ne\t4\t.4",
+        "site, snr_db, per\nOrléans, 1, 2e-5\nb c, 2, \nd, 3, .03\ne, 4, .4\n",
+    ],
+)
+def test_a_studys_input_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
+    pd.testing.assert_frame_equal(as_input(tmp_path, text.encode(encoding)), MEASURED)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("snr,per\n1,0.5\n2,0.25\n3,<1e-5", "line 4 has '<1e-5' under 'per'"),
+        ('snr,frames\n1,"1,500"\n2,900', "line 2 has '1,500'.*ambiguous"),
+        ("snr;frames\n0,5;1.500\n2;900", "line 2 has '1.500'.*ambiguous"),
+        ("snr,per\n1,0.5\n2,0,25", "line 3 has more cells"),
+    ],
+)
+def test_a_studys_input_is_refused_where_a_number_is_unclear(tmp_path, text, cause):
+    with pytest.raises(ValueError, match=cause):
+        as_input(tmp_path, text.encode())
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"load": [0.5, 1.5], "100": [1, 2], "200": [np.inf, 2.5], "done": [True, False]},
+        {"name": ["007", "nan"], "rate": ["1/2", "2/3"], "seed": [2**64 - 1, 0]},
+        {"note": ["a; b", "# 1 2"]},
+        {"the note": ["a; b", "c | d"]},
+        {"a | b": ["x", "y"], "P(a; b)": [0.5, 0.25]},
+        {"note": ["two\nlines", "=1+1"], "share": ["50%", "7%"], "level": ["3 dB", "5 dB"]},
+    ],
+)
+def test_a_table_that_a_notebook_wrote_reads_back(tmp_path, table):
+    folder = Folder(tmp_path)
+    folder.write("mine.csv", pd.DataFrame(table))
+    pd.testing.assert_frame_equal(folder.read("mine.csv"), pd.DataFrame(table))

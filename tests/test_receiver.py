@@ -112,7 +112,7 @@ def test_with_an_error_curve_the_weaker_replica_can_go_first():
 
 
 def test_frames_made_by_hand_get_independent_luck():
-    channel = irsa.CaptureChannel(error_curve={0: 0.3})
+    channel = irsa.CaptureChannel(error_curve={0: 0.3, 1: 0.3})
     lost = sum(not decode(Frame(1, [{0: 5.0 + k}]), channel).decoded[0] for k in range(500))
     assert stats.binomtest(lost, 500, 0.3).pvalue > 1e-4
 

@@ -103,31 +103,32 @@ def global_generator(_, users, slots):
 @pytest.mark.parametrize(
     ("place", "channel", "cause"),
     [
-        (global_generator, PAPER, "the seed does not fix"),
-        (lambda _, *size: LAMBDA3.place(np.random.default_rng(), *size), PAPER, "seed does not"),
-        (lambda _, *size: LAMBDA3.place(np.random.default_rng(0), *size), PAPER, "same slots"),
-        (with_gains([1, 4]), COLLISION, "ignores them"),
+        (global_generator, PAPER, "another source"),
+        (lambda _, *size: LAMBDA3.place(np.random.default_rng(), *size), PAPER, "another source"),
+        (lambda _, *size: LAMBDA3.place(np.random.default_rng(0), *size), PAPER, "repeats one"),
         (with_gains([0, 6]), PAPER, "for decibels"),
     ],
 )
-def test_a_place_that_cannot_be_meant_gets_a_warning(run, place, channel, cause):
-    with pytest.warns(UserWarning, match=cause):
+def test_a_place_that_cannot_be_meant_is_refused(run, place, channel, cause):
+    with pytest.raises(ValueError, match=cause):
         run(Scheme(place), channel, 1, 20, 5)
+
+
+def test_gains_on_the_collision_channel_are_named_as_unused():
+    with pytest.warns(UserWarning, match="ignores them"):
+        simulate(Scheme(with_gains([1, 4])), COLLISION, 1, 20, 5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_schedule_with_no_chance_is_simulated():
+    in_turn = Scheme(lambda _, users, slots: (np.arange(users), np.arange(users) % slots))
+    assert simulate(in_turn, COLLISION, [1, 1.5], 20, 50).plr == pytest.approx([0, 2 / 3])
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("slots", [1, 2, 20])
 def test_a_sound_place_gets_none_even_where_it_has_little_choice(slots):
     simulate(Scheme(DegreeDistribution({1: 1}).place), COLLISION, 1 / slots, slots, 5)
-
-
-@pytest.mark.filterwarnings("ignore:scheme")
-def test_the_trial_of_a_scheme_leaves_the_global_generator_as_it_was():
-    np.random.seed(0)  # noqa: NPY002
-    frame = irsa.Frame.random(Scheme(global_generator), PAPER, 1, 9)
-    assert [min(sent) for sent in frame.replicas] == list(
-        np.random.RandomState(0).randint(9, size=9)
-    )
 
 
 def test_a_place_may_reuse_its_arrays():

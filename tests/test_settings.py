@@ -105,6 +105,7 @@ def test_the_manual_describes_every_key():
         ("snr_db = 15", "no scenario"),
         ("a: b: c", "line 1 is not valid YAML"),
         ("seed: 1\n---\nseed: 2", "not valid YAML"),
+        ("distributions:\n  a: lambda(x) = 0.4x + 0.6x^2", r"'a'.*0\.5x\^2 \+ 0\.5x\^3"),
         pytest.param("# padding\n" * 20_000, "too large", id="large"),
     ],
 )
@@ -125,10 +126,9 @@ def test_a_copy_of_the_record_scales_its_frames_with_its_slots(read):
         ("capacity: 2\nsnr_db: 15", {}, "snr_db=15"),
         ("snr_db: 20\ncapture_db: 6", {"capacity": "2"}, "snr_db=20.0, capture_db=6"),
         ("capture_db: 3\nerror_curve: {0: 0.5, 3: 0}", {}, "capture_db=3"),
-        ("distributions:\n  a: lambda(x) = 0.4x + 0.6x^2", {}, r"'a'.*0\.5x\^2 \+ 0\.5x\^3"),
     ],
 )
-def test_an_unused_or_doubtful_value_is_named_wherever_it_came_from(read, text, overrides, named):
+def test_an_unused_value_is_named_wherever_it_came_from(read, text, overrides, named):
     with pytest.warns(UserWarning, match=named):
         read(text, **overrides)
 
@@ -141,4 +141,4 @@ def test_the_newer_parameters_are_recorded_with_no_file_and_no_warning(read, tmp
         (tmp_path / "per.csv").unlink()
         assert read(scenario_text(scenario)) == scenario
         assert read(scenario_text(Scenario(capacity=2))) == Scenario(capacity=2)
-    assert scenario.channel.error_curve == {-1.5: 0.99, 3.5: 3.2e-5} and scenario.population == 4000
+    assert scenario.channel.error_curve[3.5] == 3.2e-5 and scenario.population == 4000

@@ -73,12 +73,12 @@ def test_precision_does_not_stop_before_a_stall_and_resumes_a_run_that_did(tmp_p
     assert simulate(*arguments, precision=0.3, checkpoint=path) == curve
 
 
-def test_a_scheme_for_one_number_of_users_runs_and_says_what_its_limits_lack():
+def test_a_scheme_for_one_number_of_users_runs_with_wide_limits():
     def twenty(rng, users, slots):
         assert users == 20
         return LAMBDA1.place(rng, users, slots)
 
-    with pytest.warns(UserWarning, match="do not allow for stalls"):
+    with pytest.warns(UserWarning, match="upper limits are wide"):
         assert simulate(Scheme(twenty), PAPER, 0.2, 100, 500).lost[0] > 0
 
 

@@ -138,8 +138,7 @@ def test_luck_that_is_unused_gets_a_warning(channel):
 
 
 def test_an_error_floor_stops_any_power():
-    with pytest.warns(UserWarning, match="0.2"):
-        channel = CaptureChannel(error_curve={0: 1, 3: 0.2})
+    channel = CaptureChannel(error_curve={0: 1, 3: 0.2, 4: 0.2})
     heard = receive([0, 1], [0, 1], [1e30, 1e30], channel, luck=[0.1, 0.3])
     assert heard.decoded_at.tolist() == [-1, 1]
 
@@ -184,7 +183,7 @@ TOO_MANY = np.broadcast_to(0, 5 * 10**7 + 1)
         ({"user": ["a", "b"]}, TypeError, r"user\[0\]='a'"),
         ({"user": [[0], [1, 2]]}, TypeError, r"user\[0\]=\[0\]"),
         ({"slot": [[0, 1], [2, 3]]}, ValueError, r"slot has the shape \(2, 2\)"),
-        ({"user": TOO_MANY}, ValueError, "user has 50000001 entries; the limit is 50000000"),
+        ({"user": TOO_MANY}, ValueError, "user has 50000001 entries; the limit is 30000000"),
         ({"memory": 0}, ValueError, "memory=0"),
         ({"segments": 1.5}, ValueError, "segments=1.5"),
         ({"luck": [0, 2]}, ValueError, r"luck\[1\]=2"),

@@ -14,11 +14,12 @@ from numpy.typing import ArrayLike
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
-from irsa.analysis.capture import check_analysable
+from irsa.analysis import sampling
+from irsa.analysis.capture import check_analysable, has_closed_form
 from irsa.analysis.numerics import RELATIVE_ONLY, ROOT_STEPS, scan
 from irsa.analysis.slot import Update, crowding, update_of
 from irsa.model import checks
-from irsa.model.channels import Channel
+from irsa.model.channels import Channel, CollisionChannel
 from irsa.model.checks import Floats
 from irsa.model.distribution import DegreeDistribution
 from irsa.model.progress import tick, waiting
@@ -28,6 +29,7 @@ EMPTY = 1e-200  # replicas in a slot, below which the frame counts as empty
 LEAST_LIVE = 1e-9  # the share of the replicas down to which fixed points are scanned for
 CONTRACTIONS = 100  # iterations at most, towards a fixed point below that
 BISECTIONS = 30  # these find a threshold to 1e-9 of its cap
+ROUGH_POINTS = 12  # numbers of replicas, an octave apart
 
 HOPELESS = 1e-12  # a chance of decoding from which fuller slots add nothing to the bound
 MOST_LIVE = 1024  # where the bound gives up: twice this is beyond the tables of `sampling`
@@ -210,6 +212,7 @@ def threshold(dist: DegreeDistribution, channel: Channel, target_plr: float = 1e
     check_analysable(channel, dist)
     update = update_of(channel)
     tolerable = tolerable_failure(dist, checks.target(target_plr))
+    _check_within_tables(dist, channel, tolerable)
     start = crowding(update, tolerable)  # ν_0
     if start == 0:
         return 0.0
@@ -228,6 +231,23 @@ def threshold(dist: DegreeDistribution, channel: Channel, target_plr: float = 1e
     return low
 
 
+def _check_within_tables(dist: DegreeDistribution, channel: Channel, tolerable: float) -> None:
+    """Refuse at once a threshold whose slots are too crowded, and not after building the tables.
+
+    A few numbers r of replicas give it roughly, with 1 − D(r) in place of g(r).
+    """
+    if isinstance(channel, CollisionChannel) or has_closed_form(channel):
+        return
+    if not sampling.by_step(channel, sampling.MAX_ROWS).any():  # the tables end by themselves
+        return
+    replicas = np.geomspace(1, sampling.MAX_ROWS, ROUGH_POINTS).round()
+    failure = np.array([1 - sampling.by_step(channel, int(r)).sum() for r in replicas])
+    binding = failure >= tolerable
+    loads = replicas[binding] / dist.derivative(failure[binding])
+    if loads.min(initial=math.inf) * dist.mean_degree > sampling.MAX_CROWD:
+        raise sampling.too_crowded(channel)
+
+
 def _closing_load(dist: DegreeDistribution, update: Update, start: float) -> float:
     """min ν / Λ′(g(ν)) over ν ≥ `start`. Notebook 3, "The load threshold, twice"."""
 
@@ -236,10 +256,10 @@ def _closing_load(dist: DegreeDistribution, update: Update, start: float) -> flo
         return dist.derivative(update(live)) / live
 
     # As Λ′ ≤ d̄, no ν beyond d̄ / `most` can do better than `most`.
-    end = max(2 * start, 1.0)
+    end = max(sampling.doubled(start), 1.0)
     most = max(slots_per_user(start), slots_per_user(end))
     while most * end < dist.mean_degree:
-        end *= 2
+        end = sampling.doubled(end)
         most = max(most, slots_per_user(end))
     _, values = scan(slots_per_user, start, end)
     return float(1 / values.max())

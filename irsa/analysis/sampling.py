@@ -149,6 +149,9 @@ def failures(channel: CaptureChannel, live: float, cancelled: float = 0.0) -> Fl
     The table covers Poisson counts of these means. Rows past its end would be all ones.
     Without a residual it has one column.
     """
+    if channel.residual and cancelled > MAX_CROWD:
+        raise too_crowded(channel)
+    check_crowd(channel, live)
     size = MIN_ROWS
     while size <= MAX_ROWS:
         covers_cancelled = not channel.residual or reach(cancelled) <= size
@@ -159,6 +162,17 @@ def failures(channel: CaptureChannel, live: float, cancelled: float = 0.0) -> Fl
                 return table
         size *= 2
     raise too_crowded(channel)
+
+
+def doubled(live: float) -> float:
+    """The next step of a search, which tries the most that a table covers before it passes that."""
+    return min(2 * live, MAX_CROWD) if live < MAX_CROWD else 2 * live
+
+
+def check_crowd(channel: CaptureChannel, live: float) -> None:
+    """Refuse at once a mean number of live replicas that no table would cover."""
+    if live > MAX_CROWD and by_step(channel, MAX_ROWS).any():
+        raise too_crowded(channel)
 
 
 def too_crowded(channel: object) -> ValueError:

@@ -150,5 +150,5 @@ def crowding(update: Update, failure: float) -> float:
 
     high = 1.0
     while update(high) < failure:
-        high *= 2
+        high = sampling.doubled(high)
     return brentq(excess, 0.0, high, xtol=RELATIVE_ONLY, rtol=1e-11, maxiter=ROOT_STEPS)

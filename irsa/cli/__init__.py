@@ -4,7 +4,6 @@ This module parses the command line, and turns each mistake into one line and an
 
 - `commands`: what each command does, and which arguments it takes.
 - `options`: the arguments' help, and the readers of DIST and of the loads.
-- `sizing`: the shortest frame for so many users, and the most users for a frame.
 - `teaching`: `irsa teach`.
 - `make`: `irsa make`, which the Makefiles call.
 """

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import irsa
-from irsa.analysis.finite.finite_length import check_predictable
+from irsa.analysis.finite.loss_curve import check_predictable
 from irsa.cli import make as targets
-from irsa.cli import options, sizing, teaching
+from irsa.cli import options, teaching
 from irsa.cli.options import CHANNEL, FRAME_METHODS, numbers, refuse
+from irsa.design import confirm, sizing
 from irsa.design.endless import METHODS
 from irsa.model import checks, files
 from irsa.model.channels import Channel
@@ -93,11 +94,13 @@ def _optimize_frame(given: Given) -> None:
         channel, target_plr=scenario.target_plr, method=method, seed=scenario.seed, **limits
     )
     print(format(best, POLYNOMIAL), flush=True)
-    summary = f"mean degree {best.mean_degree:.4g}, by {method}"
+    summary = f"mean degree {best.mean_degree:.4g}"
     if is_predictable:
-        slots = int(limits["slots"])
-        users = sizing.most_users(best, channel, slots, scenario.target_plr)
-        summary = f"predicted load {users / slots:.4g}, users {users}, {summary}"
+        settings = Settings(int(limits["slots"]))
+        users = sizing.most_users(best, channel, settings, scenario.target_plr)
+        load = users / settings.slots
+        if not confirm.cap_binds(best, channel, settings, load):  # the prediction knows no cap
+            summary = f"predicted load {load:.4g}, users {users}, {summary}"
     print(summary, file=sys.stderr)
 
 
@@ -136,7 +139,7 @@ def _predict_slots(given: Given) -> None:
     users = checks.count("users", numbers(given, "users")["users"], 1, sizing.MAX_USERS)
     slots = sizing.shortest_frame(dist, scenario.channel, users, scenario.target_plr)
     load = users / slots
-    plr = irsa.finite_length_plr(dist, scenario.channel, load, slots)  # warns if it is doubtful
+    plr = sizing.plr_of(dist, scenario.channel, users, Settings(slots), scenario.target_plr)
     print(slots, flush=True)
     print(f"{slots} slots: load {load:.4g}, predicted loss {plr:.3g}", file=sys.stderr)
 

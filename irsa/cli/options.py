@@ -113,7 +113,8 @@ def distribution(given: dict[str, Any]) -> DegreeDistribution:
     if name and not os.path.isfile(path):
         return _from_table1(name, perspective)
     if name:
-        checks.warn(f"{text} is a file here, so it is read as that, and not as a name in Table I")
+        other = name if name != text else name.replace("Λ", "L")
+        raise ValueError(f"{text} is both a file and a design of Table I; give ./{text} or {other}")
 
     has_extension = re.search(r"\.[a-zA-Z]{3,4}$", text)
     if os.path.exists(path) or has_extension:

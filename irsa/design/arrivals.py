@@ -14,6 +14,7 @@ from irsa.model.settings import Settings
 
 LOW_TAIL = 1e-3  # the emptiest frames are left out: they lose least
 STEP = 0.5  # standard deviations of K, between the values that stand for their neighbours
+RAREST = 0.01  # times the target: the chance of the crowded frames that an average leaves out
 LEAST_TAIL = 1e-15  # SciPy's quantiles fail further out
 
 

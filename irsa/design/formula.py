@@ -7,16 +7,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from irsa.analysis.evolution import threshold_bound
-from irsa.analysis.finite.prediction import MATTERS, predict
+from irsa.analysis.finite.prediction import predict
 from irsa.analysis.finite.ripple import Frames
 from irsa.analysis.finite.slot_tables import slots_of
-from irsa.design.arrivals import arrivals
+from irsa.design.arrivals import RAREST, arrivals
 from irsa.design.problem import Problem
 from irsa.design.thousandths import THOUSAND, in_thousandths, thousandths
-from irsa.model import checks
 from irsa.model.checks import Floats
 from irsa.model.distribution import DegreeDistribution
 from irsa.model.progress import tick
@@ -25,7 +23,6 @@ from irsa.model.settings import Settings
 # Scoring a row
 HEAVY_LOSS = 0.7  # the peak throughput is sought up to the load bound of this loss rate
 MAX_CROWD = 1500  # replicas in a slot, which limits the cost of the channel's table
-RAREST = 0.01  # times the target: the chance of the crowded frames that an average leaves out
 # Where a row's degrees put its prediction in doubt, the loss counts so many times. Or the climb
 # would seek out the prediction's errors, which there reach a factor of 6 against exact values.
 CAUTION = 6
@@ -55,7 +52,9 @@ class Score(NamedTuple):
 
     merit: float
     load: float
-    is_doubtful: bool = False  # the frame is unfit for the prediction at that load
+
+
+Ranking = list[tuple[Score, DegreeDistribution]]  # best first
 
 
 class Formula:
@@ -80,18 +79,15 @@ class Formula:
         probabilities = dist.probabilities
         return np.array([probabilities.get(int(degree), 0.0) for degree in self.degrees])
 
-    def predict(self, rows: Floats, loads: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-        """The loss of each row at its load, and whether the frame is unfit for that prediction."""
+    def predict(self, rows: Floats, loads: Floats) -> Floats:
+        """The loss of each row at its load."""
         tick()
         row, users, weight = arrivals(self.settings, loads, RAREST * self.target)
         each = predict(Frames(self.degrees, rows[row], users, self.settings.slots, self.table))
         cautious = np.where(each.is_extreme, np.minimum(CAUTION * each.plr, 1), each.plr)
-        parts = weight * cautious
-        plr = np.bincount(row, parts)
-        rough_part = np.bincount(row, parts * each.is_rough)
-        return np.maximum(plr, LEAST_PLR), rough_part > MATTERS * plr
+        return np.maximum(np.bincount(row, weight * cautious), LEAST_PLR)
 
-    def _curve(self, shares: Floats, loads: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    def _curve(self, shares: Floats, loads: Floats) -> Floats:
         """The same for one row at several loads."""
         return self.predict(np.tile(shares, (len(loads), 1)), loads)
 
@@ -99,11 +95,11 @@ class Formula:
         """The score of a row, on grids that zoom in on its peak or its crossing of the target."""
         loads = np.geomspace(1 / self.settings.slots, self.top_load, FIRST_GRID)
         for _ in range(ZOOMS):
-            plr, is_rough = self._curve(shares, loads)
+            plr = self._curve(shares, loads)
             if self.goal == "throughput":
                 throughput = loads * (1 - plr)
                 best = int(throughput.argmax())
-                score = Score(throughput[best], loads[best], is_rough[best])
+                score = Score(throughput[best], loads[best])
                 left = max(best - 1, 0)
             else:
                 misses = np.flatnonzero(plr > self.target)
@@ -111,7 +107,7 @@ class Formula:
                 if first_miss == 0:
                     return Score(-plr[0], loads[0])
                 best = first_miss - 1
-                score = Score(loads[best], loads[best], is_rough[best])
+                score = Score(loads[best], loads[best])
                 left = best
             right = min(best + 1, len(loads) - 1)
             loads = np.linspace(loads[left], loads[right], LATER_GRID)
@@ -128,7 +124,7 @@ class Formula:
         step = FIRST_STEP
         for _ in range(MAX_MOVES):
             rows = _neighbours(trail, step)
-            plr, _ = self.predict(rows / THOUSAND, np.full(len(rows), load))
+            plr = self.predict(rows / THOUSAND, np.full(len(rows), load))
             is_here = (rows == trail[-1]).all(axis=1)
             gain = 1 - plr.min() / plr[is_here][0]
             if gain > SLIGHT:
@@ -146,7 +142,7 @@ class Formula:
         It mostly lies nearby, where one short grid finds it. If not, the row is scored afresh.
         """
         loads = load * NEARBY
-        plr, _ = self._curve(shares, loads)
+        plr = self._curve(shares, loads)
         if loads[-1] < self.top_load:
             if self.goal == "throughput":
                 peak = np.argmax(loads * (1 - plr))
@@ -184,7 +180,7 @@ def _offered(problem: Problem, rivals: Sequence[DegreeDistribution]) -> Floats:
 
 def ranked(
     problem: Problem, settings: Settings, goal: str, rivals: Sequence[DegreeDistribution]
-) -> list[tuple[Score, DegreeDistribution]]:
+) -> Ranking:
     """The rivals and what grows from the best of them, with their scores, best first."""
     degrees = _offered(problem, rivals)
     formula = Formula(problem, settings, goal, degrees)
@@ -199,13 +195,3 @@ def ranked(
             better = in_thousandths(degrees, formula.improve(start))
             ranking.append(scored(better))
     return sorted(ranking, key=lambda entry: -entry[0].merit)
-
-
-def warn_if_doubtful(score: Score, settings: Settings) -> None:
-    """Say so if a design was chosen by a prediction that its frame is unfit for."""
-    if score.is_doubtful:
-        checks.warn(
-            f"this design is unconfirmed: at its load of {score.load:.3g} in {settings.slots} "
-            "slots the predicted loss may be off by more than a factor of 2; measure it with "
-            "rare_plr, or use method='search' with enough frames"
-        )

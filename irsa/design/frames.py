@@ -9,10 +9,11 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from irsa.analysis.finite.finite_length import check_predictable
+from irsa.analysis.finite.loss_curve import check_predictable
 from irsa.analysis.finite.prediction import highest_degree
+from irsa.design import confirm
 from irsa.design.endless import optimize
-from irsa.design.formula import Score, ranked, warn_if_doubtful
+from irsa.design.formula import Ranking, Score, ranked
 from irsa.design.problem import Problem
 from irsa.design.search import Search, unreachable
 from irsa.model import checks, support
@@ -24,7 +25,6 @@ from irsa.simulation.workers import check_workers, cores
 
 GOALS = ("load", "throughput")
 METHODS = ("search", "formula")
-USUAL_CAP = 20  # sequential passes, which short frames seldom use up
 SEARCH_SLOTS = 2 * 10**8  # simulated in a whole search, unless `frames` says otherwise
 PEAK_PLR = 0.03  # the linear program needs a target, and this stands in for the loss at the peak
 # A short frame is better off with fewer replicas than an endless one, and has a higher floor.
@@ -64,15 +64,15 @@ def optimize_frame(
         target_plr: the packet loss rate of the goal "load".
         max_degree: the largest degree allowed; never more than `slots` are used.
         seed: fixes the search, whatever the workers.
-        max_iterations: the receiver's cap, as in `simulate`. The formula knows no cap.
+        max_iterations: the receiver's cap, as in `simulate`.
         arrivals: "fixed" or "poisson", as in `simulate`.
         frames: the frames of the whole search; None for 2·10⁸ / slots.
         workers: the search's threads; None for every core.
         progress: whether to show progress; None does so in terminals and live notebooks.
         method: "search" simulates the candidates. "formula" climbs `finite_length_plr`, in a few
-            seconds whatever the target, and ten times that with random arrivals.
-            It keeps to the degrees that the prediction covers: up
-            to 16, or to a quarter of the slots.
+            seconds whatever the target, and ten times that with random arrivals. In a short frame
+            it then measures its best candidates. It knows no cap, so where the cap binds, as 20
+            passes do from about 2,000 slots up, the search takes over.
         min_degree: the smallest degree allowed.
         schedule: "sequential" or "parallel", as in `simulate`.
         population: the number of terminals, as in `simulate`.
@@ -82,13 +82,13 @@ def optimize_frame(
         ordinary seed are not those of the search.
 
     Raises:
-        ValueError: if no candidate meets the target at any load, or if the formula is asked for a
-            channel that it does not cover.
+        ValueError: if no candidate meets the target at any load; if the formula is asked for a
+            channel that it does not cover; or if only a search will do, and its `frames` are too
+            few to resolve the target.
 
     Warns:
-        UserWarning: if `frames` are too few to resolve the target, in which case the result is the
-            best of the rivals; if the formula is given arguments that it cannot use; or if the
-            frame is too small or too crowded for the prediction by which the design was chosen.
+        UserWarning: if the result is the formula's, and leaves the search or its arguments unused;
+            or if the search takes over from the formula, which takes longer.
 
     See also:
         `optimize` for endless frames, and `finite_length_plr` for the prediction.
@@ -117,66 +117,59 @@ def optimize_frame(
 
     if method == "formula":
         check_predictable(channel)
-        _name_unused(settings, frames=frames, workers=workers, seed=seed or None)
-        return _by_formula(problem, settings, goal, progress)
-
-    predictable = support.supports("finite_length_plr", channel)
     with waiting("Designing", progress):
         rivals = _rivals(problem, goal)
-        ranking = _ranking(problem, settings, goal) if predictable else []
-    favourite = None
-    if ranking and ranking[0][0].merit > 0:
-        favourite = ranking[0][0]
-        rivals = list(dict.fromkeys([dist for _, dist in ranking] + rivals))
+        ranking = []
+        if support.supports("finite_length_plr", channel):
+            ranking = _ranking(problem, settings, goal)
+        if goal == "load" and ranking and confirm.needs_measuring(problem, settings, *ranking[0]):
+            ranking = confirm.by_measurement(problem, settings, ranking)
+        objection = _objection(problem, settings, goal, ranking)
+
+    if method == "formula":
+        if objection is None:
+            _name_unused(frames=frames, workers=workers, seed=seed or None)
+            return ranking[0][1]
+        if goal == "load" and ranking and ranking[0][0].merit <= 0:
+            raise unreachable(problem, settings, ranking[0][0])
+        checks.warn(f"{objection}, so the search takes over, which takes longer")
+    rivals = list(dict.fromkeys([dist for _, dist in ranking] + rivals))
     with (
         ThreadPoolExecutor(threads) as pool,
         progress_bar(progress, total=effort, unit=" frames") as bar,
     ):
         try:
             search = Search(problem, settings, goal, pool, bar)
-            return search.run(rivals, effort, favourite)
+            return search.run(rivals, effort, ordered=objection is None)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _by_formula(
-    problem: Problem, settings: Settings, goal: str, progress: bool | None
-) -> DegreeDistribution:
-    with waiting("Designing", progress):
-        ranking = _ranking(problem, settings, goal)
-    score, best = ranking[0] if ranking else (Score(0, 0), problem.steadiest)
-    highest = highest_degree(settings.slots)
-    if score.merit <= 0 and problem.max_degree > highest:
-        raise checks.UnreachableTargetError(
-            f"in slots={settings.slots} the formula covers degrees up to {highest}, and none of "
-            "those on offer will do; use method='search' for the higher ones"
-        )
-    if score.merit <= 0 and goal == "load":
-        raise unreachable(problem, settings, score)
-    warn_if_doubtful(score, settings)
-    return best
+def _objection(problem: Problem, settings: Settings, goal: str, ranking: Ranking) -> str | None:
+    """Why the first of the formula's designs will not do, if there is any reason."""
+    if not ranking or ranking[0][0].merit <= 0:
+        return "the formula finds no design"
+    score, best = ranking[0]
+    if goal == "throughput" and confirm.formula_fails(best, problem.channel, settings, score.load):
+        return f"the formula fails in {settings.slots} slots"
+    if confirm.cap_binds(best, problem.channel, settings, score.load):
+        return f"the formula knows no cap, and max_iterations={settings.max_iterations} binds"
+    return None
 
 
-def _ranking(
-    problem: Problem, settings: Settings, goal: str
-) -> list[tuple[Score, DegreeDistribution]]:
+def _ranking(problem: Problem, settings: Settings, goal: str) -> Ranking:
     """The formula's designs, best first. It is offered only the degrees that it covers."""
     highest = min(problem.max_degree, highest_degree(settings.slots))
-    if highest < problem.min_degree:
-        return []
+    if highest < problem.min_degree:  # with no score, it must be measured
+        return [(Score(0, 0), problem.steadiest)]
     covered = replace(problem, max_degree=highest)
     return ranked(covered, settings, goal, _rivals(covered, goal))
 
 
-def _name_unused(settings: Settings, **given: int | None) -> None:
+def _name_unused(**given: int | None) -> None:
     unused = [f"{name}={value}" for name, value in given.items() if value is not None]
-    cap = settings.max_iterations
-    if cap is not None and (cap < USUAL_CAP or settings.schedule == "parallel"):
-        unused.append(f"max_iterations={cap} ({settings.schedule})")
     if unused:
-        checks.warn(
-            f"method='formula' draws no frame and knows no cap; unused: {', '.join(unused)}"
-        )
+        checks.warn(f"method='formula' makes no search; unused: {', '.join(unused)}")
 
 
 @lru_cache(maxsize=2)  # the search and its formula mostly start from the same

@@ -23,7 +23,6 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from irsa.analysis.evolution import threshold, tolerable_failure
 from irsa.analysis.slot import Update, crowding, update_of
 from irsa.design.problem import HOPELESS, TINY, Problem
-from irsa.model import checks
 from irsa.model.checks import Floats
 from irsa.model.distribution import DegreeDistribution
 from irsa.model.progress import tick
@@ -208,8 +207,10 @@ class _Programs:
         if not result.success:  # rounding defeats it now and then; presolving takes another path
             result = solver(options={"presolve": True})
         if not result.success:  # μ = 0 is feasible and μ is bounded, so this is no answer
-            checks.warn(f"a linear program failed, so a better design may exist: {result.message}")
-            return np.zeros_like(unit)
+            raise RuntimeError(
+                f"the solver failed on a linear program ({result.message}); change target_plr "
+                "slightly, or use method='differential-evolution'"
+            )
         return np.maximum(result.x, 0) * unit
 
 

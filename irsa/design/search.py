@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from irsa.design.formula import Score, warn_if_doubtful
+from irsa.design.formula import Score
 from irsa.design.problem import Problem
 from irsa.design.thousandths import in_thousandths
 from irsa.model import checks
@@ -76,10 +76,9 @@ class Search:
         self.rng = np.random.default_rng(self.settings.seed)
 
     def run(
-        self, rivals: Sequence[DegreeDistribution], frames: int, favourite: Score | None
+        self, rivals: Sequence[DegreeDistribution], frames: int, ordered: bool
     ) -> DegreeDistribution:
-        """The winner. If the first rival is a predicted `favourite`, only evidence upsets that."""
-        ordered = favourite is not None
+        """The winner. If `ordered`, the first rival is the formula's; only evidence upsets that."""
         round_frames = frames * ROUNDS_SHARE
         final_frames = frames * FINAL_SHARE
 
@@ -97,19 +96,20 @@ class Search:
         too_few = round_frames / ROUNDS / CANDIDATES < needed
         if self.goal == "load" and too_few and merits.max() > 0:
             advice = _rounded_up(needed * ROUNDS * CANDIDATES / ROUNDS_SHARE)
+            cause = f"frames={frames} cannot resolve target_plr={self.problem.target_plr:g}"
+            if not ordered:
+                raise ValueError(
+                    f"{cause}; give about frames={advice:.0e}, or a system that the formula "
+                    "covers: no residual, no shadowing and max_iterations=None"
+                )
             checks.warn(
-                f"frames={frames} cannot resolve target_plr={self.problem.target_plr:g}, so the "
-                f"result is the best of the starting designs; give about frames="
-                f"{advice:.0e}, or use method='formula'"
+                f"{cause}, so the search is unused and the result is the formula's design; "
+                f"a search needs about frames={advice:.0e}"
             )
-            if favourite:
-                warn_if_doubtful(favourite, self.settings)
-                return rivals[0]
-            final_frames += round_frames
-        else:
-            evolved = self._evolve(entrants[0], around, round_frames)
-            place = 1 if ordered else 0  # the prediction's favourite stays first
-            entrants.insert(place, evolved)
+            return rivals[0]
+        evolved = self._evolve(entrants[0], around, round_frames)
+        place = 1 if ordered else 0  # the prediction's favourite stays first
+        entrants.insert(place, evolved)
 
         finalists = list(dict.fromkeys(entrants))[:FINALISTS]
         # A few of the heat's loads serve a finalist whose merit lies elsewhere.

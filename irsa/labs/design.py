@@ -22,7 +22,7 @@ from irsa.simulation.drawing import QUANTITY_LABELS, with_interval
 CHANNEL = irsa.CaptureChannel(20, 3)
 DEGREES = range(1, 17)
 SLOTS = 200
-HIGHEST_DEGREE = SLOTS  # of a typed polynomial
+HIGHEST_DEGREE = 32  # of a typed polynomial: above it, the loss would have to be measured
 LOADS = np.arange(1, 221) / 100
 SIMULATED_LOADS = LOADS[9::10]  # 0.1, 0.2, …
 EFFORT = 30_000  # frames × mean degree: about a second
@@ -183,8 +183,7 @@ class DesignLab(Lab):
 
 def _predicted(dist: DegreeDistribution) -> tuple[Floats, Floats]:
     """The throughput and the loss at the LOADS."""
-    with checks.unwarned():  # the lab's own button checks it, by simulating
-        plr = irsa.finite_length_plr(dist, CHANNEL, LOADS, SLOTS)
+    plr = irsa.finite_length_plr(dist, CHANNEL, LOADS, SLOTS)
     return LOADS * (1 - plr), plr
 
 

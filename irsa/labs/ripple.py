@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import ipywidgets as widgets
@@ -15,7 +14,6 @@ from irsa.labs import axes
 from irsa.labs.axes import TARGET_PLR
 from irsa.labs.base import Lab, Try, distributions, menu, percent, slider
 from irsa.labs.tunnel import loss_curve
-from irsa.model import checks
 from irsa.model.checks import Floats
 from irsa.model.distribution import DegreeDistribution
 from irsa.plot import style
@@ -94,11 +92,8 @@ class RippleLab(Lab):
         dist = values["dist"]
         state = self._draw_ripple(dist, load, slots)
 
-        with checks.unwarned():
-            rates = irsa.finite_length_plr(dist, CHANNEL, LOADS, slots)
-        # Second, when it is only a look-up: this would catch another thread's warnings too.
-        with warnings.catch_warnings(record=True, action="always") as doubts:
-            plr = irsa.finite_length_plr(dist, CHANNEL, load, slots)
+        rates = irsa.finite_length_plr(dist, CHANNEL, LOADS, slots)
+        plr = irsa.finite_length_plr(dist, CHANNEL, load, slots)
         threshold = irsa.threshold(dist, CHANNEL, TARGET_PLR)
         self.right.plot(LOADS, rates, color=style.BLUE, label="predicted")
         self.right.plot(*loss_curve(dist, CHANNEL), ":", color="black", label="endless")
@@ -107,10 +102,9 @@ class RippleLab(Lab):
         axes.mark_loss(self.right, load, plr)
         axes.legend(self.right)
 
-        lost = f"very roughly {percent(plr)}" if doubts else percent(plr)
         usable = LOADS[rates <= TARGET_PLR].max(initial=0)
         return (
-            f"The band {state}: {lost} is lost.\n"
+            f"The band {state}: {percent(plr)} is lost.\n"
             f"Frames of {slots:,} slots meet the {TARGET_PLR:.0%} target up to G = {usable:.2f}, "
             f"and endless ones up to {threshold:.2f}."
         )

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from irsa.model import checks, parameters
-from irsa.model.error_curve import as_error_curve
-from irsa.model.fading import NONE, Fading, as_fading
+from irsa.model.error_curve import as_error_curve, from_stored
+from irsa.model.fading import NONE, Fading, as_fading, stored_name
 from irsa.model.parameters import declare
 
 # An SINR this close to the threshold reaches it. Power levels are designed to tie exactly, and
@@ -52,8 +52,8 @@ class CaptureChannel(_Channel):
         capture_db: the capture threshold b*, in dB, from −20 to 40.
         fading: the law of a replica's power gain h. One of "rayleigh", "none", "nakagami 2" (m),
             "rician 6 dB" (K; linear without the unit), "lognormal 8 dB" (σ), or a frozen
-            SciPy distribution of the power, not of the amplitude. It is scaled to a mean of 1,
-            so `snr_db` stays the mean SNR.
+            SciPy distribution of the power. SciPy's `rayleigh`, `rice` and `nakagami` give the
+            fading of that name. It is scaled to a mean of 1, so `snr_db` stays the mean SNR.
         residual: the share of its power that a cancelled replica leaves behind, from 0 to 1.
         shadowing: the law of one more gain, which a user draws once for all its replicas. It is
             written as `fading` is. The package only simulates it; notebook 16 analyses it.
@@ -61,14 +61,15 @@ class CaptureChannel(_Channel):
         error_curve: in place of `capture_db`, the packet error probability against the SINR in
             dB, as a mapping, a file, a Series, a DataFrame or an array of two columns. Each replica
             draws one uniform number, and is captured once its error probability falls below that.
+            A curve that stops short is continued as it was going.
 
     Raises:
         ValueError: if a number is out of range, or a law or a curve cannot be read.
         TypeError: if an argument is of the wrong type.
 
     Warns:
-        UserWarning: if an error curve leaves a given `capture_db` unused, or if a law or a curve
-            may not mean what was intended.
+        UserWarning: if an error curve leaves a given `capture_db` unused, or if a simulation's
+            noise is averaged out of it.
 
     See also:
         `CollisionChannel` for a receiver without capture, and `decoding_probability` for the
@@ -320,5 +321,17 @@ def from_values(values: Mapping[str, Any]) -> Channel:
     kind = KINDS[checks.choice("channel", values["channel"], KINDS)]
     names = parameters.declared(kind)
     given = {name: values[name] for name in names if values.get(name) is not None}
-    with checks.unwarned():  # any doubts were voiced when it was first made
-        return kind(**given)
+    if "error_curve" in given:
+        given["error_curve"] = from_stored(given["error_curve"])
+    return kind(**given)
+
+
+def migrated(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored result's parameters, spelt so that they give the channel on which it was run."""
+    values = dict(stored)
+    for name in "fading", "shadowing":
+        if values.get(name):
+            values[name] = stored_name(values[name])
+    if values.get("error_curve"):
+        values["error_curve"] = str(from_stored(values["error_curve"]))
+    return values

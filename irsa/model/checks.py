@@ -74,8 +74,8 @@ def shown(value: object) -> str:
     return " ".join(brief.repr(_plain(value)).splitlines())
 
 
-def reworded(error: TypeError | ValueError, message: str) -> TypeError | ValueError:
-    """An error of the same one of these two kinds, with another message."""
+def reworded(error: Exception, message: str) -> TypeError | ValueError:
+    """A TypeError for a TypeError, and otherwise a ValueError, with another message."""
     if isinstance(error, TypeError):
         return TypeError(message)
     return ValueError(message)

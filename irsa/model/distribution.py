@@ -69,7 +69,7 @@ class DegreeDistribution:
         Args:
             text: plain text, LaTeX, Python or MATLAB. It is never evaluated.
             perspective: "node" for Λ(x), or "edge" for λ(x). Without one it is Λ(x), and a label
-                that suggests otherwise gets a warning or an error with both readings.
+                that suggests otherwise is refused, with both readings.
 
         Returns:
             The distribution Λ, whichever perspective the text is in.

@@ -10,17 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import isotonic_regression
 
-from irsa.model import checks
+from irsa.model import checks, extrapolation
 from irsa.model.checks import Floats
+from irsa.model.extrapolation import SINR_LIMITS
 from irsa.model.parameters import read_number
 from irsa.model.readers import error_table, notation
 from irsa.model.readers.error_table import Points
 
 MAX_POINTS = 2000
-SINR_LIMITS = -40, 60  # dB
 NOISE = 1e-3, 0.05  # a simulated error may rise by its own size, held between these two
-LATE_START = 0.5  # a curve that starts below this error lacks the top of its waterfall
-EARLY_END = 1e-3  # a floor of this height shows in the loss of two replicas at 10⁻⁶
 _START_OF_POINTS = r"\s*(\{|[-−+]?[\d.,]+ ?:)"  # a brace, or a number and a colon
 
 Numbers = tuple[float, ...]
@@ -82,14 +80,15 @@ def as_error_curve(value: Any, name: str = "error_curve") -> ErrorCurve:
     """The curve that a value of `error_curve` stands for.
 
     That is a mapping from SINR in dB to error probability, or its text; or a file, a Series, a
-    DataFrame or an array of two columns.
+    DataFrame or an array of two columns. Where it stops short, it is continued.
 
     >>> as_error_curve("{3: 0; 0: 0.5}")
-    {0.0: 0.5, 3.0: 0.0}
+    {-3.0: 1.0, 0.0: 0.5, 3.0: 0.0}
     """
     if isinstance(value, ErrorCurve):
         return value
-    is_data = isinstance(value, list | tuple) or hasattr(value, "ndim")
+    has_columns = isinstance(value, Mapping) and any(map(checks.is_listlike, value.values()))
+    is_data = isinstance(value, list | tuple) or hasattr(value, "ndim") or has_columns
     if not (is_data or isinstance(value, Mapping | str | os.PathLike)):
         raise TypeError(
             f"{name}={checks.shown(value)} is of the wrong type; give a mapping, a file, a Series, "
@@ -99,12 +98,18 @@ def as_error_curve(value: Any, name: str = "error_curve") -> ErrorCurve:
     label = f"{name}={checks.shown(given) if isinstance(given, str) else 'curve'}"
     try:
         points = error_table.from_data(value) if is_data else _points_of(value)
-        curve, doubts = _checked(points)
-    except (TypeError, ValueError) as error:
+        return _checked(points, label)
+    except (TypeError, ValueError, RecursionError) as error:
         raise checks.reworded(error, f"{label}: {error}") from None
-    for doubt in doubts:
-        checks.warn(f"{label}: {doubt}")
-    return curve
+
+
+def from_stored(text: str) -> ErrorCurve:
+    """The curve that a stored result names: 1 below its first point, and level above its last."""
+    points = notation.parse_mapping(text)
+    if not points:
+        raise ValueError(f"error_curve={checks.shown(text)} is damaged; give what a Curve wrote")
+    sinr_db, errors = zip(*extrapolation.with_level_ends(sorted(points.items())), strict=True)
+    return ErrorCurve(sinr_db, errors)
 
 
 def _points_of(value: Any) -> Points:
@@ -116,22 +121,18 @@ def _points_of(value: Any) -> Points:
     return Points(errors, "pd.Series(curve).rename_axis('sinr_db')")
 
 
-def _checked(given: Points) -> tuple[ErrorCurve, list[str]]:
-    """The curve, and what is doubtful about it."""
+def _checked(given: Points, label: str) -> ErrorCurve:
     run = {sinr: error for sinr, error in given.errors.items() if error == error}  # not NaN
     if not 1 <= len(run) <= MAX_POINTS:
         raise ValueError(f"it has {len(run)} points; give 1 to {MAX_POINTS}")
-    try:
-        points = sorted(_point(sinr, error) for sinr, error in run.items())
-        sinr_db, errors = zip(*points, strict=True)
-        if len(set(sinr_db)) < len(sinr_db):
-            raise ValueError("it repeats an SINR; give one error for each")
-        _check_probabilities(points, given.code)
-        falling, rises = _falling(sinr_db, errors, given.code)
-    except ValueError as error:  # a doubt about the columns is then the likely cause
-        raise ValueError(given.doubts[0] if given.doubts else str(error)) from None
-    curve = ErrorCurve(sinr_db, falling)
-    return curve, [*given.doubts, *rises, *_doubts_of_ends(curve, given.code)]
+    points = sorted(_point(sinr, error) for sinr, error in run.items())
+    sinr_db, errors = zip(*points, strict=True)
+    if len(set(sinr_db)) < len(sinr_db):
+        raise ValueError("it repeats an SINR; give one error for each")
+    _check_probabilities(points, given.code)
+    falling = _falling(sinr_db, errors, given.code, label)
+    whole = extrapolation.continued(list(zip(sinr_db, falling, strict=True)))
+    return ErrorCurve(*zip(*whole, strict=True))
 
 
 def _point(sinr: Any, error: Any) -> tuple[float, float]:
@@ -146,7 +147,7 @@ def _check_probabilities(points: list[tuple[float, float]], code: str) -> None:
     if max(errors) <= 0:
         remedy = f"; if these are logarithms to base 10, give (10.0 ** {code}).rename('per')"
     elif min(errors) >= 0 and max(errors) <= 100:
-        remedy = f"; if these are percentages, give {code} / 100"
+        remedy = f"; if these are percentages, give ({code} / 100).rename('per')"
     else:
         remedy = ""
     for sinr, error in points:
@@ -157,12 +158,12 @@ def _check_probabilities(points: list[tuple[float, float]], code: str) -> None:
             )
 
 
-def _falling(sinr_db: Numbers, errors: Numbers, code: str) -> tuple[Numbers, list[str]]:
-    """Errors that never rise, and a note if that took out a simulation's noise."""
+def _falling(sinr_db: Numbers, errors: Numbers, code: str, label: str) -> Numbers:
+    """Errors that never rise: the least-squares fit, if a simulation's noise makes these do so."""
     least = np.minimum.accumulate(errors)
     rise = np.subtract(errors, least)
     if not rise.any():
-        return errors, []
+        return errors
 
     def describe_first(rising: NDArray[np.bool_]) -> str:
         at = int(np.argmax(rising))
@@ -176,28 +177,5 @@ def _falling(sinr_db: Numbers, errors: Numbers, code: str) -> tuple[Numbers, lis
         raise ValueError(
             f"{where}; give one curve that falls, or if that is noise: {code}.sort_index().cummin()"
         )
-    pooled = isotonic_regression(errors, increasing=False).x
-    note = f"{describe_first(rise > 0)}; that is taken for noise, and averaged out"
-    return tuple(pooled.tolist()), [note]
-
-
-def _doubts_of_ends(curve: ErrorCurve, code: str) -> list[str]:
-    """A curve that was cut off while it still fell is unlikely to be level beyond."""
-    if len(curve) == 1:
-        return []
-    doubts = []
-    low = curve.sinr_db[0]
-    high = curve.sinr_db[-1]
-    if curve.errors[1] < curve.errors[0] < LATE_START:
-        doubts.append(
-            f"it starts at an error of {curve.errors[0]:g}, and every replica below {low:g} dB is "
-            f"taken as lost; add the SINR at which it reaches 1, as in "
-            f"{{{low - 1:g}: 1}} | {code}.to_dict()"
-        )
-    if curve.errors[-2] > curve.errors[-1] > EARLY_END:
-        doubts.append(
-            f"it stops at an error of {curve.errors[-1]:g}, which becomes a floor at every SINR "
-            f"above {high:g} dB; repeat that error at a higher SINR if it is meant, or add where "
-            f"it reaches 0, as in {code}.to_dict() | {{{high + 1:g}: 0}}"
-        )
-    return doubts
+    checks.warn(f"{label}: {describe_first(rise > 0)}; that is taken for noise, and averaged out")
+    return tuple(isotonic_regression(errors, increasing=False).x.tolist())

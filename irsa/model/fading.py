@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -17,12 +18,23 @@ from irsa.model.checks import Floats
 from irsa.model.readers import notation
 
 MAX_CHARACTERS = 300
-DB_PER_NEPER = 10 / np.log(10)  # of a power
 WIDEST_SPREAD = 3.5  # nepers, or 15 dB; a greater one was probably meant in dB
 _FORMS = (
     "give 'rayleigh', 'none', 'nakagami 2', 'rician 6 dB', 'lognormal 8 dB', "
     "'scipy gamma a=2' or a frozen SciPy distribution of the power gain"
 )
+# SciPy's laws of an amplitude, and the fading that each stands for, given its shape.
+_AMPLITUDES: dict[str, Callable[[float], str]] = {
+    "rayleigh": lambda _: "rayleigh",
+    "rice": lambda b: f"rician {b * b / 2:.15g}",
+    "nakagami": lambda m: f"nakagami {m:.15g}",
+}
+_UNNAMED_AMPLITUDES: dict[str, Callable[[float], str]] = {  # no fading goes by these names
+    "chi": lambda freedom: f"nakagami {freedom / 2:.15g}",
+    "halfnorm": lambda _: "nakagami 0.5",
+    "maxwell": lambda _: "nakagami 1.5",
+}
+AS_POWER = "power "  # before "scipy", it says that the law is that of the power, whatever its name
 _SHORT = re.compile(  # such as "nakagami-m 2" or "rician(k=6 db)"
     r"(?P<family>nakagami|rician|ricean|rice|log[- ]?normal)(?:(?<=nakagami)-)?[ :(]*"
     r"(?:(?:m|k|sigma|σ)[ =]*)?(?P<value>\S+?) ?(?P<db>db)? ?\)?"
@@ -101,16 +113,15 @@ def as_fading(value: Any, name: str = "fading") -> Fading:
     if isinstance(value, Fading):
         return value
     try:
-        law = _read(value)
+        return _read(value)
     except (TypeError, ValueError) as error:
         message = re.sub("^fading=", f"{name}=", str(error))
         raise checks.reworded(error, message) from None
-    # A family that needs no parameter can be given unfrozen.
-    text = law.name if law.name.startswith("scipy ") else f"scipy {getattr(value, 'name', '?')}"
-    if doubt := _doubt(text):
-        why, meant = doubt
-        checks.warn(f"{name}={text!r} {why}; for that fading write {name}={meant!r}")
-    return law
+
+
+def stored_name(text: str) -> str:
+    """A law's name in a stored result, where every law of SciPy's is that of the power."""
+    return AS_POWER + text if _other_reading(text) else text
 
 
 def _read(value: Any) -> Fading:
@@ -120,28 +131,32 @@ def _read(value: Any) -> Fading:
         return _from_text(notation.tidy(value).lower())
     if not (hasattr(value, "ppf") and hasattr(value, "support")):
         raise TypeError(f"fading={checks.shown(value)} is of the wrong type; {_FORMS}")
-    return _tabulate(value, _scipy_name(value))
+    if getattr(value, "name", None) in _AMPLITUDES | _UNNAMED_AMPLITUDES and not value.numargs:
+        value = value()  # a family that needs no parameter may be given unfrozen
+
+    name = _scipy_name(value)
+    law = _tabulate(value, name)
+    meant = _other_reading(law.name)
+    if meant is None:
+        return law
+    if value.dist.name in _AMPLITUDES and value.support()[0] == 0:
+        return _from_text(meant)
+    raise ValueError(
+        f"fading={name!r} is in doubt: write {meant!r} for that fading, or "
+        f"{AS_POWER + law.name!r} if it is the law of the power as it stands"
+    )
 
 
-def _doubt(text: str) -> tuple[str, str] | None:
-    """For a law of SciPy's that is easily mistaken: why, and the spelling of what was meant."""
-    _, family, *pairs = text.split()
-    shape = 0.0
-    if pairs and "=" in pairs[0]:
-        shape = float(pairs[0].partition("=")[2])
-    of_the_power = {
-        "rayleigh": "rayleigh",
-        "rice": f"rician {shape * shape / 2:.6g}",
-        "nakagami": f"nakagami {shape:.6g}",
-        "chi": f"nakagami {shape / 2:.6g}",
-        "halfnorm": "nakagami 0.5",
-        "maxwell": "nakagami 1.5",
-    }
-    if family in of_the_power:
-        return "is a law of the amplitude, and is taken for that of the power", of_the_power[family]
-    if family == "lognorm" and shape > WIDEST_SPREAD:
-        return f"has a spread of {shape * DB_PER_NEPER:.0f} dB", f"lognormal {shape:.6g} dB"
-    return None
+def _other_reading(name: str) -> str | None:
+    """For the name of a law of SciPy's that is seldom meant as the power's: what is meant."""
+    match = re.match(r"scipy (?P<family>\w+)( \w+=(?P<shape>[-+.\de]+))?", name)
+    if not match:
+        return None
+    shape = notation.parse_number(match["shape"] or "") or 0.0
+    if match["family"] == "lognorm" and shape > WIDEST_SPREAD:
+        return f"lognormal {shape:.15g} dB"
+    fading_of = (_AMPLITUDES | _UNNAMED_AMPLITUDES).get(match["family"])
+    return fading_of(shape) if fading_of else None
 
 
 @lru_cache(maxsize=64)
@@ -150,7 +165,7 @@ def _from_text(text: str) -> Fading:
         return RAYLEIGH
     if text in ("none", "no fading"):
         return NONE
-    if text.startswith("scipy "):
+    if text.startswith(("scipy ", AS_POWER + "scipy ")):
         return _from_scipy_text(text)
     unknown = f"fading={checks.shown(text)} is not known; {_FORMS}"
     match = _SHORT.fullmatch(text)
@@ -202,13 +217,16 @@ def _rician(k: float, in_db: bool) -> Fading:
 def _from_scipy_text(text: str) -> Fading:
     """The law of a text in lower case, such as "scipy gamma a=2"."""
     stats = _stats()
-    _, name, *pairs = text.split()
+    _, name, *pairs = text.removeprefix(AS_POWER).split()
     family = vars(stats).get(name)
     if isinstance(family, stats.rv_continuous | stats.rv_discrete):
         arguments = _scipy_arguments(family, pairs)
         if arguments is not None:
             with np.errstate(all="ignore"), suppress(TypeError, ArithmeticError, RuntimeError):
-                return _read(family(**arguments))
+                law = family(**arguments)
+                if text.startswith(AS_POWER):
+                    return _tabulate(law, stored_name(_scipy_name(law) or text))
+                return _read(law)
     raise ValueError(
         f"fading={checks.shown(text)} needs a distribution of scipy.stats and its parameters "
         "by name, as in 'scipy gamma a=2'"
@@ -275,4 +293,6 @@ def _tabulate(law: Any, name: str | None) -> Fading:
     if not hasattr(law, "pmf"):
         return _continuous(name, gains)
     atoms = np.unique(quantiles)
-    return _discrete(name, atoms / mean, law.cdf(atoms[:-1]))
+    # At an atom itself, SciPy's rounding of atom − loc may leave that atom out.
+    between = (atoms[:-1] + atoms[1:]) / 2
+    return _discrete(name, atoms / mean, law.cdf(between))

@@ -1,6 +1,5 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
-import codecs
 import errno
 import os
 import re
@@ -19,13 +18,7 @@ _FORMULA = re.compile(r"'*\s*[=+\-@]")
 _STREAMS = {"/dev/stdout": 1, "/dev/stderr": 2}
 _DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d{1,9})")
 _END_OF_FILE = "\x1a"  # as DOS marks it
-# UTF-32 comes first, for its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
 def as_path(name: str, path: PathLike) -> Path:
@@ -40,40 +33,25 @@ class TooLargeError(ValueError):
 
 def read_text(path: PathLike, limit: int = MAX_BYTES) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or else Windows-1252, with plain line ends."""
+    import chardet
+
     source = as_path("path", path)
     _refuse_folder(source)
     with source.open("rb") as file:
         raw = file.read(limit + 1)
     if len(raw) > limit:
         raise TooLargeError(f"{path} is too large; the limit is {limit} bytes")
-    for encoding in _likely_encodings(raw):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            text = text.lstrip("\ufeff").rstrip(_END_OF_FILE)
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise ValueError(f"{path} is not a text file; save it as plain text or CSV, in UTF-8")
+    encoding = chardet.detect(raw, max_bytes=limit, include_encodings=ENCODINGS)["encoding"]
+    if encoding is None:
+        raise ValueError(f"{path} is not a text file; save it as plain text or CSV, in UTF-8")
+    text = raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip(_END_OF_FILE)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _refuse_folder(path: Path) -> None:
     """Windows would say "Permission denied", which hides the mistake."""
     if path.is_dir():
         raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
-
-
-def _likely_encodings(raw: bytes) -> list[str]:
-    """The encodings to try, in order."""
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return [encoding]
-    # With no mark, UTF-16 shows by its zeros: one of the two bytes of each ASCII character.
-    if raw.count(0) > len(raw) // 4:
-        zeros_first = raw[::2].count(0)
-        zeros_second = raw[1::2].count(0)
-        return ["utf-16-be" if zeros_first > zeros_second else "utf-16-le"]
-    return ["utf-8", "cp1252", "latin-1"]
 
 
 def write(path: PathLike, content: str | bytes) -> None:

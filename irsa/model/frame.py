@@ -14,7 +14,7 @@ from irsa.model.channels import Channel
 from irsa.model.checks import Floats
 from irsa.model.distribution import DegreeDistribution
 from irsa.model.scheme import MAX_SEGMENTS, Access, Scheme, check_access, check_size, placement
-from irsa.model.scheme_checks import warn_of_mistakes
+from irsa.model.scheme_checks import check_scheme
 from irsa.model.settings import Settings
 
 BySlot = Sequence[Mapping[int, float]]  # for each user, a number for each slot that it uses
@@ -106,7 +106,8 @@ class Frame:
                 the number of users is fixed.
 
         Returns:
-            A frame of `round(load * slots)` users or, from a `population`, that many on average.
+            A frame of `round(load * slots)` users or, from a `population`, `load * slots` on
+            average.
             Under a scheme of k segments, its `slots` are the k·n slices.
 
         Raises:
@@ -126,9 +127,8 @@ class Frame:
         check_access(dist, slots)
         support.check("decode", channel)
         users = settings.users(load)
-        settings.warn_of_rounding([load])
         check_size(dist, users, slots)
-        warn_of_mistakes(dist, channel, users, slots)
+        check_scheme(dist, channel, users, slots)
 
         rng = np.random.default_rng(settings.seed)
         if settings.population:

@@ -1,8 +1,9 @@
-"""Warnings for a `place` that runs, and is unlikely to do what its author meant."""
+"""Refusing a user's function that runs, but whose result would be wrong."""
 
-import random
-from collections.abc import Iterator
-from contextlib import contextmanager
+import math
+import sys
+from types import FrameType
+from typing import Any
 
 import numpy as np
 
@@ -11,64 +12,77 @@ from irsa.model.channels import Channel, CollisionChannel
 from irsa.model.scheme import Access, Placement, Scheme, placement
 
 TRIES = 30  # a scheme with a real choice does not make the same one so many times running
+SEEDING = {
+    "default_rng",
+    "PCG64",
+    "MT19937",
+    "RandomState",
+    "Random",
+    "seed",
+}  # of NumPy and Python
 
 
-def warn_of_mistakes(scheme: Access, channel: Channel, users: int, slots: int) -> None:
+def check_scheme(scheme: Access, channel: Channel, mean_users: float, slots: int) -> None:
     """Try a scheme on a few frames of this size. A distribution needs no such trial."""
     if not isinstance(scheme, Scheme):
         return
+    title = f"scheme {checks.shown(scheme.name)}"
+    users = math.ceil(mean_users)
 
     def frame(seed: int) -> Placement:
         return placement(scheme, np.random.default_rng(seed), users, slots)
 
-    with global_generators_restored():
-        first = frame(0)
-        repeatable = all(map(np.array_equal, first, frame(0)))
-        others = (frame(seed) for seed in range(1, TRIES))
-        if not repeatable:
-            doubts = [
-                "draws from another source than its rng, such as np.random, so the seed does "
-                "not fix the result; take all chance from rng"
-            ]
-        elif all(np.array_equal(first.slot, other.slot) for other in others):
-            doubts = _about_one_frame(first, users, slots * scheme.segments)
-        else:
-            doubts = []
-    for doubt in doubts + _about_gains(first, channel):
-        checks.warn(f"scheme {checks.shown(scheme.name)} {doubt}")
+    first = frame(0)
+    if not all(map(np.array_equal, first, frame(0))):
+        raise another_source(title)
+    if all(np.array_equal(first.slot, frame(seed).slot) for seed in range(1, TRIES)):
+        check_makes_no_generator(title, scheme.place, users, slots * scheme.segments)
+    _check_gains(title, first, channel)
 
 
-def _about_one_frame(placed: Placement, users: int, slots: int) -> list[str]:
-    had_no_choice = len(placed.slot) in (0, users * slots)
-    if had_no_choice:
-        return []
-    return [
-        "takes the same slots in every frame, so the result and its interval are those of that "
-        "one placement; if place makes a generator of its own, use its rng instead"
-    ]
+def another_source(title: str) -> ValueError:
+    """The error for a function that gave two answers for one state of its generator."""
+    return ValueError(
+        f"{title} keeps state, or draws from another source than its rng, such as np.random, so "
+        "its frames may be neither independent nor repeatable; take all chance from rng"
+    )
 
 
-def _about_gains(placed: Placement, channel: Channel) -> list[str]:
-    if isinstance(channel, CollisionChannel) and (placed.gain != 1).any():
-        return [
-            "returns gains, and the collision channel ignores them; for power levels use "
-            "CaptureChannel(snr_db, capture_db, fading='none')"
-        ]
-    if (placed.gain == 0).any():
-        return [
-            "returns a gain of 0, which sends no power; gains are linear, so for decibels "
-            "return 10 ** (gain_db / 10)"
-        ]
-    return []
+def check_makes_no_generator(title: str, function: Any, users: int, slots: int) -> None:
+    """For a function whose frames are all the same: refuse it, unless it has no chance at all.
 
+    Its answers cannot tell the two apart, so this watches which names are used during a call.
+    """
+    compiled = getattr(getattr(function, "func", function), "py_func", None)  # by Numba
+    names = set(compiled.__code__.co_names) if compiled else set()
 
-@contextmanager
-def global_generators_restored() -> Iterator[None]:
-    """A program that seeds those gets the same frames as it would without the trial."""
-    numpy_state = np.random.get_state()  # noqa: NPY002
-    python_state = random.getstate()
+    def watch(frame: FrameType, event: str, _: Any) -> None:
+        if event == "call":
+            names.update(frame.f_code.co_names)
+
+    rng = np.random.default_rng(0)
+    profiler = sys.getprofile()
+    sys.setprofile(watch)
     try:
-        yield
+        function(rng, users, slots)
     finally:
-        np.random.set_state(numpy_state)  # noqa: NPY002
-        random.setstate(python_state)
+        sys.setprofile(profiler)
+    if seeding := sorted(names & SEEDING):
+        raise ValueError(
+            f"{title} seeds a generator of its own (it uses {seeding[0]}), so it repeats one "
+            "frame; take all chance from rng, or if that one is meant, draw it beforehand"
+        )
+
+
+def _check_gains(title: str, placed: Placement, channel: Channel) -> None:
+    if isinstance(channel, CollisionChannel):
+        if (placed.gain != 1).any():
+            checks.warn(
+                f"{title} returns gains, and the collision channel ignores them; for power levels "
+                "use CaptureChannel(snr_db, capture_db, fading='none')"
+            )
+    elif (placed.gain == 0).any():
+        raise ValueError(
+            f"{title} returns a gain of 0; gains are linear, so for decibels return "
+            "10 ** (gain_db / 10), and leave out any replica that is not sent"
+        )

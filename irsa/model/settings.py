@@ -1,6 +1,6 @@
 """How frames are filled and decoded, whatever the scheme and the channel."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from irsa.model import checks, parameters
 from irsa.model.parameters import declare
 
-ROUNDING = 0.01  # relative: a mean load that moves by more than this gets a warning
+USER_DIGITS = 6  # of a mean number of users, so that a whole one is whole in spite of rounding
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,10 @@ class Settings:
                 raise TypeError(f"{name} is not an argument; {checks.suggestion(name, allowed)}")
         return cls(slots, cap, seed=seed, **others)
 
-    def users(self, load: float) -> int:
-        """The number of users m in a frame, or its mean: `round(load * slots)`."""
-        users = round(checks.number("load", load, 0, checks.MAX_LOAD) * self.slots)
+    def users(self, load: float) -> Any:
+        """The number of users m in a frame, `round(load * slots)`; or its mean, `load * slots`."""
+        mean = round(checks.number("load", load, 0, checks.MAX_LOAD) * self.slots, USER_DIGITS)
+        users = mean if self.has_random_arrivals and mean % 1 else round(load * self.slots)
         if users == 0:
             raise ValueError(
                 f"load={load} rounds to no users in {self.slots} slots; "
@@ -82,29 +83,14 @@ class Settings:
             )
         return users
 
-    def users_at(self, loads: ArrayLike) -> list[int]:
+    def users_at(self, loads: ArrayLike) -> list[Any]:
         """The same for each load of a curve."""
         values = np.atleast_1d(checks.array("load", loads, 0, checks.MAX_LOAD))
         if values.ndim > 1 or not 1 <= len(values) <= checks.MAX_LOADS:
             raise ValueError(
                 f"loads has shape {values.shape}; give a flat list of 1 to {checks.MAX_LOADS} loads"
             )
-        users = [self.users(load) for load in values.tolist()]
-        self.warn_of_rounding(values.tolist())
-        return users
-
-    def warn_of_rounding(self, loads: Sequence[float]) -> None:
-        """A mean number of users need not be whole, so say where rounding it changes a load."""
-        if not self.has_random_arrivals:
-            return
-        used = {load: self.users(load) / self.slots for load in loads}
-        moved = [load for load in used if abs(used[load] - load) > ROUNDING * load]
-        if moved:
-            more = f", and {len(moved) - 1} more loads move too" if len(moved) > 1 else ""
-            checks.warn(
-                f"load={moved[0]:g} is run as {used[moved[0]]:g}{more}: the mean number of users "
-                f"is rounded to a whole one, so give multiples of 1/{self.slots}"
-            )
+        return [self.users(load) for load in values.tolist()]
 
     @property
     def has_random_arrivals(self) -> bool:

@@ -18,6 +18,6 @@ How a run goes:
    have missed a stall.
 
 What becomes of it: `readings` finds a curve's peak and its load at a target, `drawing` plots it,
-and `curve_file` stores it. `checkpoint` stores an unfinished run, with the `fingerprint` of any
-function of the user's.
+and `curve_file` stores it. `checkpoint` stores an unfinished run, and `replay` tells whether a
+function of the user's still does what it did then.
 """

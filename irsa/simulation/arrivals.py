@@ -28,13 +28,15 @@ def arrivals(settings: Settings, frames: range, users: list[int]) -> Integers:
     return arrived
 
 
-def _arrival_quantiles(mean: int, population: int | None, levels: NDArray[np.float64]) -> Integers:
+def _arrival_quantiles(
+    mean: float, population: int | None, levels: NDArray[np.float64]
+) -> Integers:
     """Quantiles of the number of users: binomial in a population, and otherwise Poisson."""
     if population and mean >= population:  # all are active; a scout has even more
-        return np.full(len(levels), mean)
+        return np.full(len(levels), round(mean))
     spread = round(ARRIVAL_SPREADS * math.sqrt(mean)) + ARRIVAL_MARGIN
-    fewest = max(mean - spread, 0)
-    most = mean + spread
+    fewest = max(round(mean) - spread, 0)
+    most = round(mean) + spread
     if population:
         counts = np.arange(fewest, min(most, population))
         cdf = 1 - betainc(counts + 1, population - counts, mean / population)

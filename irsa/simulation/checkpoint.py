@@ -4,20 +4,22 @@ import hashlib
 import json
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from irsa.model import checks, files
+import numpy as np
+
+from irsa.model import channels, checks, files
 from irsa.simulation.counts import ByUsers, Counts
 from irsa.simulation.curve_file import usual, version_for
-from irsa.simulation.fingerprint import fingerprint, version_2_hash
-from irsa.simulation.job import Job
-from irsa.simulation.trial import TrialJob
-from irsa.simulation.workers import AnyJob
+from irsa.simulation.replay import Replay
+from irsa.simulation.workers import AnyJob, Workers
 
 FORMAT = "irsa checkpoint"
-VERSIONS = (1, 2, 3, 4)
-SCHEME_VERSION = 3  # the first to hold a scheme's fingerprint in three parts
-TRIAL_VERSION = 4
+VERSIONS = (1, 2, 3, 4, 5)
+REPLAY_VERSION = 5
+HASHES = ("place", "function")  # how versions 2 to 4 knew a function; a replay needs none
 MAX_BYTES = 10**7  # so that a wrong path cannot fill the memory
 SECONDS_BETWEEN_SAVES = 0.5  # batches can end far more often, and each save rewrites the file
 
@@ -25,6 +27,12 @@ SECONDS_BETWEEN_SAVES = 0.5  # batches can end far more often, and each save rew
 def _checksum(content: dict[str, Any]) -> str:
     text = json.dumps(content, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _needs_replay(job: AnyJob) -> bool:
+    """Whether the parameters leave open what is simulated: by code of the user's, or of SciPy's."""
+    laws = (job.describe().get(name, "") for name in ("fading", "shadowing"))
+    return job.function is not None or any("loc=" in law for law in laws)
 
 
 class Checkpoint:
@@ -38,30 +46,61 @@ class Checkpoint:
         self.users = users
         loads = [m / job.settings.slots for m in users]
         self.parameters = parameters | {"loads": loads}
-        self.fingerprint = fingerprint(job, users) if job.function is not None else None
-        self.is_trial = isinstance(job, TrialJob)
+        self.is_trial = "trial" in parameters
+        self.replay = Replay() if _needs_replay(job) else None
         self._saved: ByUsers | None = None
         self._saved_at = -math.inf
 
     def _refusal(self, reason: str) -> ValueError:
         return ValueError(f"checkpoint {self.path} {reason}. It was left untouched")
 
-    def load(self, frames: int) -> ByUsers | None:
-        """The saved counts, or None if there is no file yet."""
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Around a run. A second one would replace its counts with fewer."""
+        from filelock import FileLock, Timeout
+
+        target = self.path.resolve()
+        lock_file = target.with_name(f".{target.name}.lock")
+        try:
+            lock = FileLock(lock_file).acquire(blocking=False)
+        except Timeout:
+            raise self._refusal("is in use; wait for that run, or give another path") from None
+        with lock:
+            try:
+                yield
+            finally:
+                with suppress(OSError):  # Windows refuses, and there the release removes it
+                    lock_file.unlink()
+
+    def load(self, frames: int, pool: Workers) -> ByUsers | None:
+        """The saved counts, or None if there is no file yet. The `pool` runs any replay."""
         if not self.path.exists():
             return None
         content = self._read()
-        key = "function" if self.is_trial else "place"
-        stored_fingerprint = content["parameters"].pop(key, None)
-        self._check_parameters(content["parameters"])
-        if self.fingerprint:
-            self._check_fingerprint(stored_fingerprint, self.fingerprint)
-        saved = [Counts.from_plain(counts) for counts in content["counts"]]
-        done = max(counts.frames for counts in saved)
+        stored = {name: each for name, each in content["parameters"].items() if name not in HASHES}
+        self._check_parameters(channels.migrated(stored))
+        counts = [Counts.from_plain(plain) for plain in content["counts"]]
+        saved = dict(zip(self.users, counts, strict=True))
+        done = max(load.frames for load in counts)
         if done > frames:
             raise self._refusal(f"holds more than frames={frames}; ask for {done} or more")
-        self._saved = dict(zip(self.users, saved, strict=True))
-        return self._saved
+        if self.replay is not None:
+            self.replay.load(self.users, content.get("marks"))
+            if not self.replay.repeats(saved, pool):
+                raise self._another_function(content.get("numpy", np.__version__))
+        is_current = self.replay is None or "marks" in content
+        self._saved = saved if is_current else None
+        return saved
+
+    def _another_function(self, numpy: str) -> ValueError:
+        what = "trial" if self.is_trial else "place function"
+        if self.job.function is None:
+            what = "table of its SciPy law"
+        detail = "" if numpy == np.__version__ else f", or NumPy {numpy} drew other numbers"
+        return self._refusal(
+            f"was made with another {what}{detail}: its first frames now give other counts; "
+            "restore that one or give another path"
+        )
 
     def _read(self) -> dict[str, Any]:
         """The file's content, if it is whole and of a known version."""
@@ -96,50 +135,22 @@ class Checkpoint:
                     "repeat its parameters or give another path"
                 )
 
-    def _check_fingerprint(self, theirs: Any, ours: dict[str, Any]) -> None:
-        def another_function(detail: str) -> ValueError:
-            advice = "restore that one or give another path"
-            what = "trial" if self.is_trial else "place function"
-            return self._refusal(f"was made with another {what}{detail}; {advice}")
-
-        if isinstance(theirs, str):  # a file of version 2
-            assert isinstance(self.job, Job)
-            if theirs != version_2_hash(self.job, self.users):
-                raise another_function(", or another NumPy")
-            return
-        for name, value in ours["numbers"].items():
-            if name in theirs["numbers"] and theirs["numbers"][name] != value:
-                raise another_function(f" ({name} has changed)")
-        same_numpy = theirs["numpy"] == ours["numpy"]
-        if theirs["frames"] != ours["frames"]:
-            detail = "" if same_numpy else f", or NumPy {theirs['numpy']} drew other numbers"
-            raise another_function(detail)
-        if not same_numpy:
-            checks.warn(
-                f"checkpoint {self.path} was made with NumPy {theirs['numpy']}, and this is "
-                f"{ours['numpy']}; the result is sound, but may differ from an unbroken run's"
-            )
-
     def save(self, counts: ByUsers, *, now: bool = False) -> None:
         """Write the counts if they are new and, unless `now`, a save is due."""
+        if self.replay is not None:
+            self.replay.note(counts)
         due = now or time.monotonic() - self._saved_at >= SECONDS_BETWEEN_SAVES
         if not due or counts == self._saved:
             return
-        if self.is_trial:
-            version = TRIAL_VERSION
-            parameters = self.parameters | {"function": self.fingerprint}
-        elif self.fingerprint:
-            version = SCHEME_VERSION
-            parameters = self.parameters | {"place": self.fingerprint}
-        else:
-            version = version_for(self.parameters)
-            parameters = self.parameters
         content = {
             "format": FORMAT,
-            "version": version,  # it stands for the random streams too
-            "parameters": parameters,
+            "version": version_for(self.parameters),  # it stands for the random streams too
+            "parameters": self.parameters,
             "counts": [load.plain() for load in counts.values()],
         }
+        if self.replay is not None:
+            marks = self.replay.plain(self.users)
+            content |= {"version": REPLAY_VERSION, "marks": marks, "numpy": np.__version__}
         content["sha256"] = _checksum(content)
         text = json.dumps(content) + "\n"
         if len(text) > MAX_BYTES:  # it could not be read again

@@ -38,7 +38,7 @@ class Curve:
 
     Attributes:
         load: the load G = m / n really offered, in packets per slot, with a whole number m of users
-            in n slots. With random arrivals m is their mean.
+            in n slots. With random arrivals m is their mean, and need not be whole.
         plr: the packet loss rate: packets lost over packets sent.
         plr_low: the lower end of its 95% interval, which notebook 5 derives.
         plr_high: the upper end. It is above 0 even if no packet was lost.
@@ -67,8 +67,8 @@ class Curve:
         >>> round(float(curve.peak()), 2)
         0.37
         >>> load, low, high = curve.load_at(0.5)
-        >>> 0.5 < low < load < high < 1
-        True
+        >>> low, round(load, 1), high
+        (0.5, 0.8, 1.0)
         >>> irsa.Curve.from_frame(curve.to_frame()) == curve
         True
     """
@@ -148,29 +148,37 @@ class Curve:
     def peak(self) -> Reading:
         """The highest throughput among the simulated loads, without interpolation.
 
+        The interval also covers a peak between the loads, so closer loads make it narrower. It
+        assumes that the PLR rises with the load, and that a throughput which has fallen by the
+        highest load does not pass its peak again beyond that.
+
         Returns:
             The throughput in packets per slot, as a named tuple of its `value` and the `low` and
             `high` ends of its 95% interval. `float()` of it is the value. If the highest throughput
             is at the lowest or the highest load, the true peak may lie beyond: the value is then
-            NaN, and `high` is infinite.
+            NaN, and `high` is infinite. So is `high` if the throughput has not clearly fallen.
         """
         return readings.peak_throughput(self)
 
     def load_at(self, target_plr: float) -> Reading:
         """The load at which the PLR last rises through a target, interpolated in log PLR.
 
+        The interval runs from a load that surely meets the target to one that surely misses it, so
+        closer loads make it narrower. Only between loads that are one user apart is it interpolated
+        too. It assumes that the PLR rises with the load.
+
         Args:
             target_plr: the packet loss rate to meet, between 0 and 1.
 
         Returns:
-            The load G in packets per slot, as a named tuple of its `value` and the loads `low` and
-            `high` at which the PLR's 95% band meets the target. `float()` of it is the value. If
+            The load G in packets per slot, as a named tuple of its `value` and the `low` and
+            `high` ends of its 95% interval. `float()` of it is the value. If
             the loads do not bracket it, the value is NaN, and the open end is 0 or infinite.
 
         See also:
             `threshold` gives this load for endless frames.
         """
-        return readings.load_at(self, checks.target(target_plr))
+        return readings.load_at(self, self.parameters, checks.target(target_plr))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Curve) and self.to_csv() == other.to_csv()
@@ -248,10 +256,8 @@ class Curve:
             The curve, with the intervals that it was saved with.
 
         Raises:
-            ValueError: if the file is damaged, holds several curves or has a newer format.
-
-        Warns:
-            UserWarning: if the column of a needed parameter has been emptied.
+            ValueError: if the file is damaged, lacks a parameter's value, holds several curves or
+                has a newer format.
         """
         return cls._from_parts(curve_file.read(path))
 

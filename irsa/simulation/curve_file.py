@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from irsa.model import channels, checks, files, parameters
 from irsa.model.parameters import Parameter
-from irsa.model.readers import notation
-from irsa.model.readers.tables import split_cells
+from irsa.model.readers import notation, tables
 from irsa.model.settings import Settings
 from irsa.simulation.counts import ALL, Part
 
@@ -57,6 +56,7 @@ PARAMETERS = {
     "max_frames": _WHOLE,
 }
 _IN_EVERY_FILE = [name for name, each in PARAMETERS.items() if each.version == 1]  # but a trial's
+_LATER = [name for name, each in PARAMETERS.items() if each.version == 2]
 _IN_A_TRIALS_FILE = ["trial", "slots", "arrivals", "seed", "precision", "max_frames"]
 
 Row = Mapping[str, str]  # the text of each cell, by its column
@@ -104,26 +104,26 @@ def to_text(contents: list[Content]) -> str:
 
 def read(path: files.PathLike) -> dict[Part, Content]:
     """The points and the parameters of a file, for all the users and for each group."""
-    lines = files.read_text(path, limit=MAX_BYTES).split("\n")
-    header = _find_header(lines)
-    delimiter = max(",;\t|", key=lines[header].count)
-    names = [name.lower() for name in split_cells(lines[header], delimiter)]
+    text = files.read_text(path, limit=MAX_BYTES)
+    try:
+        table = tables.as_written(text) or tables.read(text)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    names = [heading.strip().lower() for heading in table.headings]
     _check_columns(path, names, "format_version")
 
     rows = {}
-    for index in range(header + 1, len(lines)):
-        where = f"{path}, line {index + 1}"
-        texts = split_cells(lines[index], delimiter)
-        if not any(texts):
+    for line, cells in table.rows:
+        where = f"{path}, line {line}"
+        row = {
+            name: notation.tidy(cell).strip("'") for name, cell in zip(names, cells, strict=True)
+        }
+        if not any(row.values()):
             continue
-        texts += [""] * (len(names) - len(texts))
-        row = dict(zip(names, texts, strict=False))
         _check_version(where, row["format_version"])
         name = _users_name(row)
         if name:  # it is the user's own text, so it is not tidied
-            verbatim = split_cells(lines[index], delimiter, False)
-            column = min(names.index(name), len(verbatim) - 1)
-            row[name] = files.from_cell(verbatim[column])
+            row[name] = files.from_cell(cells[names.index(name)])
         rows[where] = row
     return _parts(path, rows)
 
@@ -152,14 +152,6 @@ def from_records(records: Sequence[Mapping[Any, Any]]) -> dict[Part, Content]:
     return _parts("the table", rows)
 
 
-def _find_header(lines: list[str]) -> int:
-    """The index of the line that names the columns. A title may stand above it."""
-    for index, line in enumerate(lines):
-        if "plr_low" in line.lower():
-            return index
-    return 0
-
-
 def _check_columns(source: Any, names: Any, *more: str) -> None:
     needed = _IN_EVERY_FILE
     if "trial" in names and "channel" not in names:
@@ -184,9 +176,11 @@ def _parts(source: Any, rows: Rows) -> dict[Part, Content]:
         raise ValueError(f"{source} has no rows; give what a Curve wrote")
     first_row = next(iter(rows.values()))
     values = _parameters(source, rows, first_row)
+    if values.get("channel", "") is None:
+        values["channel"] = _infer_channel(source, values)
+    _check_complete(source, values, first_row)
     if "trial" not in values:
-        _complete(source, values, first_row)
-        return {ALL: (_points(rows, POINTS), values)}
+        return {ALL: (_points(rows, POINTS), channels.migrated(values))}
 
     by_part: dict[Part, dict[str, Row]] = {}
     for where, row in rows.items():
@@ -231,13 +225,6 @@ def _points(rows: Rows, names: Iterable[str]) -> dict[str, NDArray[Any]]:
     return points
 
 
-def _complete(source: Any, values: dict[str, Any], first_row: Row) -> None:
-    """Fill in a channel's kind where that was emptied, and warn of what cannot be."""
-    if values["channel"] is None:
-        values["channel"] = _infer_channel(source, values)
-    _warn_of_empty_columns(source, values, first_row)
-
-
 def _common_value(source: Any, rows: Rows, name: str) -> Any:
     """The value of a parameter, on which the rows must agree, however they spell it."""
     first_seen = {}
@@ -255,21 +242,24 @@ def _infer_channel(source: Any, values: Mapping[str, Any]) -> str:
     has_snr = values["snr_db"] is not None
     if has_capacity == has_snr:
         raise ValueError(f"{source} has no value for channel; fill in capture or collision")
-    kind = "collision" if has_capacity else "capture"
-    checks.warn(f"{source} has no value for channel; its other columns say {kind}")
-    return kind
+    return "collision" if has_capacity else "capture"
 
 
-def _warn_of_empty_columns(source: Any, values: Mapping[str, Any], row: Row) -> None:
-    of_channel = parameters.declared(channels.KINDS[values["channel"]])
-    needed = ["distribution", *of_channel, "slots", "arrivals", "seed", "max_frames"]
+def _check_complete(source: Any, values: Mapping[str, Any], row: Row) -> None:
+    """Refuse a curve that has lost a parameter, for any default would be a guess."""
+    needed = ["distribution", "slots", "arrivals", "seed", "max_frames"]
+    if "channel" in values:
+        needed += parameters.declared(channels.KINDS[values["channel"]])
     if "error_curve" in values and "capture_db" in needed:  # the one replaces the other
         needed.remove("capture_db")
     empty = [name for name in needed if name in values and values[name] is None]
-    if not row["max_iterations"]:
-        empty.append("max_iterations (read as no cap)")
+    if "max_iterations" in values and tables.is_missing(row["max_iterations"]):
+        empty.append("max_iterations (inf for no cap)")
+    # A file has the later columns only where they are in use.
+    if row.get("format_version") != "1":
+        empty += [name for name in _LATER if row.get(name) == ""]
     if empty:
-        checks.warn(f"{source} has no value for {', '.join(empty)}")
+        raise ValueError(f"{source} has no value for {', '.join(empty)}; fill in what was run")
 
 
 def _parse_cell(where: str, name: str, text: str) -> Any:

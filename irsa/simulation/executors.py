@@ -25,12 +25,12 @@ def as_executor(given: Any) -> Executor | None:
     return given
 
 
-def check_ready(executor: Executor, job: object, ticket: str) -> None:
+def check_ready(executor: Executor, client: Any, job: object, ticket: str) -> None:
     """Refuse an executor that could not run this job."""
     if isinstance(executor, ProcessPoolExecutor):
         _check_processes(executor, job)
     if _is_from_dask(executor):
-        _check_cluster(executor, ticket)
+        _check_cluster(executor, client, ticket)
 
 
 def _is_from_dask(thing: object) -> bool:
@@ -76,8 +76,8 @@ def _problem_with(pickled: bytes) -> str:
     return ""
 
 
-def _check_cluster(executor: Executor, ticket: str) -> None:
-    """Wait for a Dask worker to answer, and refuse one without this version of irsa."""
+def _check_cluster(executor: Executor, client: Any, ticket: str) -> None:
+    """Wait for a Dask worker to answer, and refuse a cluster in which any has another irsa."""
 
     # Dask sends a nested function whole, so a worker without irsa can run it too.
     def installed_version(_ticket: str) -> str | None:
@@ -94,10 +94,27 @@ def _check_cluster(executor: Executor, ticket: str) -> None:
             if not has_warned and time.monotonic() - began > SILENCE:
                 checks.warn("no worker of the cluster is free; waiting for one (Ctrl-C stops)")
                 has_warned = True
-        theirs = answer.result()
+        _check_version(answer.result())
     finally:
         answer.cancel()
+    if client is not None:
+        for address, version in client.run(installed_version, ticket).items():
+            _check_version(version, f"the worker {address}")
+
+
+def signed(result: Any) -> dict[str, Any]:
+    """On a worker: its result, with its version. It may have joined after the cluster was asked."""
+    return {"version": import_module("irsa").__version__, "result": result}
+
+
+def unsigned(answer: Any) -> Any:
+    """The result in a worker's answer, if that is of this version."""
+    _check_version(answer["version"] if isinstance(answer, dict) else "1.3 or older")
+    return answer["result"]
+
+
+def _check_version(theirs: str | None, worker: str = "a worker") -> None:
     ours = import_module("irsa").__version__
     if theirs != ours:
         found = f"irsa {theirs}" if theirs else "no irsa"
-        raise RuntimeError(f"the cluster's workers have {found}; install irsa {ours} on each")
+        raise RuntimeError(f"{worker} has {found}; install irsa {ours} on each")

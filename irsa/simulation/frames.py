@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
@@ -18,16 +19,17 @@ from irsa.simulation.workers import Workers
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_ROWS = 200_000_000  # 1.6 GB for each column of integers
+MAX_COUNTS = 200_000_000  # 1.6 GB, which is held twice while the batches are joined
+MAX_ROWS = 50_000_000  # 1.25 GB, likewise
 
 
-def _check_frames(frames: int, each: int, what: str) -> int:
+def _check_frames(frames: int, each: int, what: str, limit: int) -> int:
     """The number of frames, if a result with `each` entries for a frame is not too large."""
     frames = checks.count("frames", frames, 1, checks.MAX_FRAMES)
-    if frames * each > MAX_ROWS:
+    if frames * each > limit:
         raise ValueError(
-            f"frames={frames} makes {frames * each} {what}, and the limit is {MAX_ROWS}; "
-            f"give at most {MAX_ROWS // each} frames, or use simulate, which keeps only sums"
+            f"frames={frames} makes {frames * each} {what}, and the limit is {limit}; "
+            f"give at most {limit // each} frames, or use simulate, which keeps only sums"
         )
     return frames
 
@@ -80,13 +82,14 @@ def frame_losses(
         >>> irsa.frame_losses(twice, irsa.CollisionChannel(), [0.5, 1], slots=2, frames=1)
         array([[0, 2]])
     """
-    from irsa.simulation import batch  # it loads Numba
-
     job = Job(dist, channel, Settings.given(slots, max_iterations, seed, settings))
     users, column_of_load = np.unique(job.users(loads), return_inverse=True)
-    frames = _check_frames(frames, len(column_of_load), "counts")
+    frames = _check_frames(frames, len(column_of_load), "counts", MAX_COUNTS)
+
+    from irsa.simulation import batch  # it loads Numba
+
     with Workers(job, workers, executor, progress) as pool:
-        batches = pool.map(batch.losses, frames, users.tolist())
+        batches = pool.map(batch.losses, range(frames), users.tolist())
         return np.concatenate([lost[:, column_of_load] for _, lost in batches])
 
 
@@ -126,7 +129,7 @@ def outcomes(
         counted from 0, the user's `degree` d, and whether the packet was `lost`.
 
     Raises:
-        ValueError: if the frames times their users exceed 200 million rows.
+        ValueError: if the frames times their users exceed 50 million rows.
 
     See also:
         `frame_losses` gives one number for a frame. `decode` shows the receiver's steps in one.
@@ -139,15 +142,16 @@ def outcomes(
         0      0     0       2  True
         1      0     1       2  True
     """
+    job = Job(dist, channel, Settings.given(slots, max_iterations, seed, settings))
+    load = checks.number("load", load, 0, checks.MAX_LOAD)
+    users = job.users([load])
+    frames = _check_frames(frames, math.ceil(users[0]), "rows", MAX_ROWS)
+
     import pandas as pd
 
     from irsa.simulation import batch  # it loads Numba
 
-    job = Job(dist, channel, Settings.given(slots, max_iterations, seed, settings))
-    load = checks.number("load", load, 0, checks.MAX_LOAD)
-    users = job.users([load])
     with Workers(job, workers, executor, progress) as pool:
-        frames = _check_frames(frames, users[0], "rows")
-        batches = pool.map(batch.outcomes, frames, users)
+        batches = pool.map(batch.outcomes, range(frames), users)
         frame, user, degree, lost = map(np.concatenate, zip(*batches, strict=True))
-    return pd.DataFrame({"frame": frame, "user": user, "degree": degree, "lost": lost})
+    return pd.DataFrame({"frame": frame, "user": user, "degree": degree, "lost": lost}, copy=False)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from irsa.model import checks, parameters, support
 from irsa.model.channels import Channel, describe
 from irsa.model.scheme import Access, Place, Placement, Scheme, check_access, check_size, placement
-from irsa.model.scheme_checks import warn_of_mistakes
+from irsa.model.scheme_checks import check_scheme
 from irsa.model.settings import Settings
 from irsa.simulation.counts import Counts
 from irsa.simulation.waiting import Stop
@@ -65,7 +65,7 @@ class Job:
         users = self.settings.users_at(loads)
         most = max(users)
         check_size(self.dist, most, self.settings.slots)
-        warn_of_mistakes(self.dist, self.channel, most, self.settings.slots)
+        check_scheme(self.dist, self.channel, most, self.settings.slots)
         return users
 
     def cost(self, users: list[int]) -> float:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from irsa.model import checks
 from irsa.model.files import PathLike
 from irsa.model.scheme import MAX_NAME, usual_name
-from irsa.model.scheme_checks import TRIES, global_generators_restored
+from irsa.model.scheme_checks import TRIES, another_source, check_makes_no_generator
 from irsa.model.settings import Settings
 from irsa.simulation.curve import Curve
 from irsa.simulation.runner import run
@@ -71,12 +71,12 @@ def monte_carlo(
 
     Raises:
         TypeError: if `trial` is no function, or returns the wrong type.
-        ValueError: if it returns the wrong length or value; if a load rounds to no users; or if the
-            checkpoint is damaged, or is of another trial or other parameters.
+        ValueError: if it returns the wrong length or value, or is seen to take chance from
+            elsewhere than `rng`; if a load rounds to no users; or if the checkpoint is damaged or
+            in use, or is of another trial or other parameters.
 
     Warns:
-        UserWarning: if the trial is seen to take chance from elsewhere than `rng`, or fails with
-            the scouts' numbers of users.
+        UserWarning: if the trial fails with the scouts' numbers of users. Its limits widen.
 
     See also:
         `simulate` for the built-in receivers, and `Scheme` if only who sends where is your own.
@@ -105,9 +105,8 @@ def monte_carlo(
     name = checks.name("a trial", name, MAX_NAME)
     settings = Settings(slots, None, arrivals, seed, population=population)
     users = settings.users_at(loads)
-    checks.count("users in a frame", max(users), 1, checks.MAX_REPLICAS)
-    with global_generators_restored():
-        job = _tried_out(TrialJob(trial, name, settings), max(users))
+    most = checks.count("users in a frame", math.ceil(max(users)), 1, checks.MAX_REPLICAS)
+    job = _tried_out(TrialJob(trial, name, settings), most)
     return run(job, users, frames, precision, checkpoint, workers, executor, progress)
 
 
@@ -123,19 +122,10 @@ def _tried_out(job: TrialJob, users: int) -> TrialJob:
         again = job.record(frame, users)
         seconds = min(seconds, time.perf_counter() - began)
         has_drawn = has_drawn or first.state != untouched
-        is_repeatable = first.as_bytes() == again.as_bytes()
-        is_telling = has_drawn and 0 < np.count_nonzero(first.lost) < users
-        if is_telling or not is_repeatable:
+        if first.as_bytes() != again.as_bytes():
+            raise another_source(job.title)
+        if has_drawn and 0 < np.count_nonzero(first.lost) < users:  # other chance would have shown
             break
-
-    if not is_repeatable:
-        checks.warn(
-            f"{job.title} keeps state, or draws from another source than its rng, such as "
-            "np.random, so the seed does not fix the result; take all chance from rng"
-        )
-    elif not has_drawn:
-        checks.warn(
-            f"{job.title} draws nothing from its rng, so its frames may all be the same one, and "
-            "the intervals wrong; if it makes a generator of its own, use rng instead"
-        )
+    if not has_drawn:
+        check_makes_no_generator(job.title, job.function, users, job.settings.slots)
     return replace(job, has_groups=first.group is not None, seconds=seconds)

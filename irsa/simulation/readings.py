@@ -1,11 +1,20 @@
-"""What is read off a curve: its peak throughput, and the load at which it reaches a PLR."""
+"""What is read off a curve: its peak throughput, and the load at which it reaches a PLR.
+
+Between two loads the curve was not simulated, and may do anything that a rising PLR allows. So an
+interval counts that gap as well as the noise.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
+
+from irsa.simulation.counts import TAIL
+from irsa.simulation.drawing import with_interval
 
 
 class Reading(NamedTuple):
@@ -58,16 +67,47 @@ class Reading(NamedTuple):
         return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
 
 
+class _Points(NamedTuple):
+    """A curve's points, in ascending order of their loads."""
+
+    load: Any
+    offered: Any  # packets sent per slot: the load, or at most so many for a group
+    plr: Any
+    plr_low: Any
+    plr_high: Any
+    is_adjacent: Any  # for each gap: whether one more user crosses it, so that no load lies within
+
+
+def _points(curve: Any, parameters: Mapping[str, Any]) -> _Points:
+    load, order = np.unique(np.asarray(curve.load), return_index=True)
+    offered = np.asarray(curve.load * getattr(curve, "share_high", 1))[order]
+    plr, low, high = (column[order] for column in with_interval(curve, "plr"))
+    is_fixed = parameters["arrivals"] == "fixed" and not parameters.get("population")
+    users_apart = np.round(np.diff(load) * parameters["slots"])
+    return _Points(load, offered, plr, low, high, is_fixed & (users_apart == 1))
+
+
 def peak_throughput(curve: Any) -> Reading:
-    """The highest throughput of a Curve, or of a table with the same columns."""
-    load = np.asarray(curve.load)
-    value = float(np.max(curve.throughput))
-    low = float(np.max(curve.throughput_low))
-    high = float(np.max(curve.throughput_high))
-    load_at_peak = load[np.argmax(curve.throughput)]
-    if load.min() < load_at_peak < load.max():
-        return Reading(value, low, high)
-    return Reading(math.nan, low, math.inf)
+    """The highest throughput of a Curve."""
+    load = curve.load
+    low = _lowest_peak(curve)
+    if load[curve.throughput.argmax()] in (load.min(), load.max()):
+        return Reading(math.nan, low, math.inf)
+
+    # Below a load, no more is offered than there, and no less is lost than at the load before it.
+    points = _points(curve, curve.parameters)
+    in_gaps = points.offered[1:] * (1 - points.plr_low[:-1])
+    high = max(curve.throughput_high.max(), points.offered[0], *in_gaps[~points.is_adjacent])
+    has_fallen = curve.throughput_high[load.argmax()] < curve.throughput_low.max()
+    return Reading(float(curve.throughput.max()), low, float(high) if has_fallen else math.inf)
+
+
+def _lowest_peak(curve: Any) -> float:
+    """The greatest lower limit. Each load that may be the peak is one more chance to be lucky."""
+    contenders = np.unique(curve.load[curve.throughput_high >= curve.throughput_low.max()])
+    bonferroni = ndtri(TAIL / len(contenders)) / ndtri(TAIL)
+    limits = curve.throughput - bonferroni * (curve.throughput - curve.throughput_low)
+    return max(float(limits.max()), 0.0)
 
 
 def crossing(load: Any, plr: Any, target_plr: float) -> float:
@@ -92,19 +132,37 @@ def crossing(load: Any, plr: Any, target_plr: float) -> float:
     return float(load[last] + rise_to_target / rise_to_next * step)
 
 
-def load_at(curve: Any, target_plr: float) -> Reading:
-    """The load at which a curve reaches the target; the interval is where its band does."""
-    loads = np.asarray(curve.load)
-    value = crossing(loads, curve.plr, target_plr)
-    low = crossing(loads, curve.plr_high, target_plr)
-    high = crossing(loads, curve.plr_low, target_plr)
+def load_at(curve: Any, parameters: Mapping[str, Any], target_plr: float) -> Reading:
+    """The load at which a Curve, or a table with the same columns, reaches the target."""
+    points = _points(curve, parameters)
 
-    # From a load whose lower limit is 0, the band may cross anywhere up to the next load.
-    lossless = loads[np.asarray(curve.plr_low) == 0]
-    if 0 < high < math.inf and high in lossless:
-        high = float(loads[loads > high].min())
-    # A crossing outside the loads is only known to lie beyond the nearest of them.
-    low = min(low, float(loads.max()))
-    high = max(high, float(loads.min()))
+    def limit(gap: int, plr: Any, end: int) -> float:
+        """One `end` of a gap or, if no load lies within it, where this `plr` crosses."""
+        ends = slice(gap, gap + 2)
+        if points.is_adjacent[gap] and plr[gap] > 0:
+            return crossing(points.load[ends], plr[ends], target_plr)
+        return float(points.load[gap + end])
+
+    # The first load in doubt ends those that surely meet the target: a later one may be lucky.
+    # A load with no loss has a wide interval, but raises no doubt.
+    is_sure = points.plr_high <= target_plr
+    in_doubt = ~is_sure & (points.plr > 0) & np.logical_or.accumulate(is_sure)
+    sure = np.flatnonzero(is_sure & ~np.logical_or.accumulate(in_doubt))
+    possible = np.flatnonzero(points.plr_low <= target_plr)
+    last = len(points.load) - 1
+    if not len(sure):
+        low = 0.0
+    elif sure[-1] == last:
+        low = float(points.load[last])
+    else:
+        low = limit(sure[-1], points.plr_high, end=0)
+    if not len(possible):
+        high = float(points.load[0])
+    elif possible[-1] == last:
+        high = math.inf
+    else:
+        high = limit(possible[-1], points.plr_low, end=1)
+
+    value = crossing(points.load, points.plr, target_plr)
     is_bracketed = 0 < value < math.inf
-    return Reading(value if is_bracketed else math.nan, low, high)
+    return Reading(min(max(value, low), high) if is_bracketed else math.nan, low, high)

@@ -57,13 +57,15 @@ def simulate(
         dist: the degree distribution Λ, or a `Scheme`.
         channel: a `CaptureChannel` or a `CollisionChannel`.
         loads: the loads G, in packets per slot, in any order. A frame has
-            `m = round(load * slots)` users.
+            `m = round(load * slots)` users or, where their number is random, `m = load * slots`
+            on average.
         slots: the frame length n, in slots.
         frames: the frames per load; with `precision`, the ceiling.
         max_iterations: the cap on the receiver's iterations, whose worth depends on the
             `schedule`; None for no cap.
         seed: a whole number from 0.
-        workers: the threads; None for every core, or one for a `Scheme`. With an `executor`,
+        workers: the threads; None for every core, or one for a `Scheme`, or fewer where the
+            frames would fill the memory. With an `executor`,
             how many tasks it can run at once (16 if None); twice as many are kept in flight.
         arrivals: "fixed" gives every frame m users; "poisson" makes their number Poisson, with
             the mean m.
@@ -82,10 +84,7 @@ def simulate(
 
     Raises:
         ValueError: if a load rounds to no users, or a degree exceeds the slots; or if the
-            checkpoint is damaged, has other parameters or holds more than `frames`.
-
-    Warns:
-        UserWarning: if random arrivals have a mean m that is over 1% from `load * slots`.
+            checkpoint is damaged, is in use, has other parameters or holds more than `frames`.
 
     See also:
         `rare_plr` measures losses too rare to simulate, and `finite_length_plr` predicts a curve.
@@ -132,7 +131,8 @@ def run(
         pool = stack.enter_context(Workers(job, workers, executor, progress))
         if checkpoint is not None:
             store = Checkpoint(checkpoint, parameters, job, users)
-            counts = store.load(frames) or counts
+            stack.enter_context(store.locked())
+            counts = store.load(frames, pool) or counts
             store.save(counts)  # an unwritable path should fail now, not after the work
             stack.callback(lambda: store.save(counts, now=True))  # the last counts, even on Ctrl-C
         bar = progress_bar(progress, total=frames, initial=_frames_done(counts), unit=" frames")

@@ -103,11 +103,11 @@ class Lookout:
         except Exception as error:
             if not self._has_warned:
                 checks.warn(
-                    f"{self.job.title} fails with {crowd} users ({type(error).__name__}), so the "
-                    "upper limits do not allow for stalls that the run has not met"
+                    f"{self.job.title} fails with {crowd:.0f} users ({type(error).__name__}), "
+                    "so the upper limits are wide: they allow for a frame that loses everything"
                 )
             self._has_warned = True
-            return Counts()
+            return Counts(frames=1, users=1, lost=1)
 
 
 def _may_hide_a_stall(load: Counts) -> bool:

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from irsa.model import checks, support
 from irsa.model.channels import TIE, Channel, CollisionChannel
-from irsa.model.checks import MAX_REPLICAS, Floats
+from irsa.model.checks import Floats
 from irsa.model.scheme import MAX_SEGMENTS
 
 Integers = NDArray[np.int64]
 
-MAX_USER = MAX_REPLICAS - 1  # the result has an entry for every user up to the highest
+MAX_REPLICAS = 30_000_000  # with the caller's own arrays, these take up to 4.5 GB
+MAX_USER = checks.MAX_REPLICAS - 1  # the result has an entry for every user up to the highest
 MAX_SLOT = 2**62  # so that the difference of two slots fits in 64 bits
 MAX_SNR = 1e100  # so that a slot's sum stays finite
 SPARSE = 4  # slots to a replica from which sorting is cheaper than listing every slot
@@ -72,7 +73,7 @@ def receive(
 
     Raises:
         ValueError: for arrays of unequal length, a value out of range, a user twice in a slot,
-            more than 5·10⁷ replicas, or no `snr` or `luck` where the channel needs it.
+            more than 3·10⁷ replicas, or no `snr` or `luck` where the channel needs it.
 
     Warns:
         UserWarning: if `luck` is given, and the channel has no error curve.

@@ -21,6 +21,7 @@ Outcome = tuple[NDArray[Any], NDArray[Any] | None]  # for each user: lost, and a
 
 MAX_GROUP = 99  # the highest number of a group
 REPLICAS_PER_SECOND = 5e7  # that a kernel decodes, which is the unit of a job's cost
+SIZING_LOADS = 8
 _ANSWER = "return lost, with a truth value for each user, or (lost, group)"
 
 
@@ -91,8 +92,13 @@ class TrialJob:
         return not getattr(function, "targetoptions", {}).get("nogil")
 
     def cost(self, users: list[int]) -> float:
-        """The work of one frame at these loads, roughly, in replicas."""
-        return self.seconds * REPLICAS_PER_SECOND * len(users) + sum(users)
+        """The work of one frame at these loads, roughly, in replicas.
+
+        Each load of a batch is counted apart, at a cost that few frames would not outweigh. So
+        beyond SIZING_LOADS, more loads make a batch longer, and do not take frames from it.
+        """
+        per_load = self.seconds * REPLICAS_PER_SECOND + sum(users) / len(users)
+        return per_load * min(len(users), SIZING_LOADS)
 
     def describe(self) -> dict[str, Any]:
         """The job as plain values for a file."""

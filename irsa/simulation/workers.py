@@ -1,6 +1,7 @@
 """Running batches of frames on threads or on an executor, and getting their results in order."""
 
 import itertools
+import math
 import os
 import uuid
 from collections import deque
@@ -14,7 +15,13 @@ import numpy as np
 from irsa.model import checks
 from irsa.model.progress import progress_bar
 from irsa.simulation import workspace
-from irsa.simulation.executors import as_executor, check_ready, naming_a_lost_executor
+from irsa.simulation.executors import (
+    as_executor,
+    check_ready,
+    naming_a_lost_executor,
+    signed,
+    unsigned,
+)
 from irsa.simulation.job import Job
 from irsa.simulation.trial import TrialJob
 from irsa.simulation.waiting import lowered_flag, result_of
@@ -53,9 +60,11 @@ class Workers:
     ) -> None:
         self.job = job
         self.executor = as_executor(executor)
+        self.client = executor if hasattr(executor, "get_executor") else None  # Dask's
         self.progress = progress
         self.warm_up = warm_up
         self.count = check_workers(workers, self._usual_count())
+        self.is_count_given = workers is not None
         self.flying: deque[tuple[Any, Future[Any]]] = deque()  # tags and futures, oldest first
         self.stop = lowered_flag()
         self.pool: Executor | None = None  # started by the first batch
@@ -113,16 +122,16 @@ class Workers:
         with naming_a_lost_executor():
             result = result_of(future)
         self.flying.popleft()
-        return tag, result
+        return tag, unsigned(result) if self.executor else result
 
-    def map(self, task: Callable[..., Any], frames: int, users: list[int]) -> Iterator[Any]:
-        """The task's results over all the frames, in order, with a progress bar."""
-        start = 0
-        with progress_bar(self.progress, total=frames, unit=" frames") as bar:
-            while self.flying or start < frames:
-                while start < frames and self.has_room:
-                    size = self.size(users, frames - start)
-                    end = min(start + size, frames)
+    def map(self, task: Callable[..., Any], frames: range, users: list[int]) -> Iterator[Any]:
+        """The task's results over these frames, in order, with a progress bar."""
+        start = frames.start
+        with progress_bar(self.progress, total=len(frames), unit=" frames") as bar:
+            while self.flying or start < frames.stop:
+                while start < frames.stop and self.has_room:
+                    size = self.size(users, frames.stop - start)
+                    end = min(start + size, frames.stop)
                     self.submit(task, range(start, end), users, tag=end - start)
                     start = end
                 frames_done, result = self.collect()
@@ -131,14 +140,17 @@ class Workers:
 
     def _start(self, task: Callable[..., Any], users: list[int]) -> Executor:
         if self.executor:
-            check_ready(self.executor, self.job, next(self.tickets))
+            check_ready(self.executor, self.client, self.job, next(self.tickets))
             return self.executor
         if self.warm_up:  # compile here, where Ctrl-C can reach it, on the smallest frame
             # A user's function may be written for its own loads only.
-            fewest = 1 if self.job.function is None else users[0]
+            fewest = 1 if self.job.function is None else math.ceil(users[0])
             with announcing_compilation(self.progress):
                 task(self.job, range(1), [fewest])
             workspace.release()
+        if self.job.function is None and not self.is_count_given:  # each thread holds a frame
+            fitting = int(checks.MAX_REPLICAS // self.job.cost(users))
+            self.count = max(min(self.count, fitting), 1)
         return ThreadPoolExecutor(self.count)
 
 
@@ -151,7 +163,7 @@ class _Remote:
 
     def __call__(self, job: AnyJob, frames: range, users: list[int]) -> Any:
         try:
-            return self.task(job, frames, users)
+            return signed(self.task(job, frames, users))
         finally:
             workspace.release()
 

@@ -26,7 +26,4 @@ def executor_at(scheduler: str | None) -> Iterator[dict[str, Any]]:
         ) from None
     with client:
         # A cluster whose jobs are still queued has no threads yet.
-        yield {
-            "executor": client.get_executor(pure=False),
-            "workers": sum(client.nthreads().values()) or None,
-        }
+        yield {"executor": client, "workers": sum(client.nthreads().values()) or None}

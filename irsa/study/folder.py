@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from irsa.model import checks, files
 from irsa.model.bundle import HOME, IS_INSTALLED
+from irsa.model.readers import data_frames
 from irsa.plot import style
 from irsa.study import tables
 from irsa.study.home import enclosing_study, holds_committed_results
@@ -123,14 +124,12 @@ class Folder:
                 you put in data/inputs.
 
         Returns:
-            The table. Only "nan" counts as missing, and a column called "name" is always text.
+            The table, read as `irsa.read_table` reads one. A column called "name" is always text.
 
         Raises:
-            ValueError: if the notebook declares its files, and this is not among them.
+            ValueError: if the notebook declares its files, and this is not among them; or if only
+                the committed table is at hand, and that is of another scenario.
             FileNotFoundError: if there is no such table.
-
-        Warns:
-            UserWarning: if the committed table is read for another scenario than its own.
         """
         declared = self.declaration
         if declared and f"data/{name}" not in declared.reads | declared.writes:
@@ -148,15 +147,16 @@ class Folder:
         # A study's tables are of its notebooks' own values, and ours are of the paper's.
         committed_fits = self.is_scratch if self._study else self.is_paper
         if is_result and not is_at_hand and not committed_fits:
-            checks.warn(
-                f"this scenario has no data/{name} at hand, so the committed one is read, which is "
-                f"for the usual parameters; declare reads=[{name!r}] in start, and run make"
+            raise ValueError(
+                f"this scenario has no data/{name} at hand, and the committed one is for the usual "
+                f"parameters; declare reads=[{name!r}] in start, and run make with these values"
             )
-        return _read_csv(path)
+        return data_frames.read(path, has_header=True, is_result=is_result)
 
     def write(self, name: str, table: pd.DataFrame | str) -> None:
-        """Save a table as the CSV file data/`name`, without its index; or save a text as it is.
+        """Save a table as the CSV file data/`name`, or save a text as it is.
 
+        An index is saved only if it has a name, as after `groupby`.
         Numbers get seven digits, which leave out the noise of rounding. Text that a spreadsheet
         would run as a formula gets a leading apostrophe, which `read` removes.
 
@@ -173,8 +173,7 @@ class Folder:
         if isinstance(table, str):
             self._save(place_of(name), table.encode())
             return
-        _check_table(name, table)
-        safe = _map_text(files.as_cell, table)
+        safe = _map_text(files.as_cell, _with_labels(name, table))
         text = safe.to_csv(index=False, float_format="%.7g", na_rep="nan", lineterminator="\n")
         self._save(f"data/{name}", text.encode())
 
@@ -199,7 +198,7 @@ class Folder:
     def save_table(
         self, name: str, table: pd.DataFrame, caption: str = "", *, maths: bool = False
     ) -> None:
-        """Typeset a table in figures/, as LaTeX and as Markdown, without its index.
+        """Typeset a table in figures/, as LaTeX and as Markdown, with its index if that is named.
 
         Args:
             name: the files' name without an ending. `writes` lists both, as in "mine.tex" and
@@ -214,7 +213,7 @@ class Folder:
             ValueError: if the notebook declares its files, and these are not among its `writes`.
             FileExistsError: if someone else's file is in the way.
         """
-        _check_table(name, table)
+        table = _with_labels(name, table)
         caption = caption or table.attrs.get("caption", "")
         self._save(f"figures/{name}.tex", tables.latex(table, caption, maths).encode())
         self._save(f"figures/{name}.md", tables.markdown(table, caption, maths).encode())
@@ -229,22 +228,14 @@ class Folder:
         self._written.add(name)
 
 
-def _check_table(name: str, table: Any) -> None:
+def _with_labels(name: str, table: Any) -> pd.DataFrame:
+    """The table, with each named level of its index as a column."""
     if not isinstance(table, pd.DataFrame):
         raise TypeError(
             f"{name} is given a {type(table).__name__}; give a DataFrame, as to_frame() makes one"
         )
     unsaved = [level for level in table.index.names if level and level not in table.columns]
-    if unsaved:
-        checks.warn(f"{name} is saved without its index {unsaved}; reset_index() keeps that")
-
-
-def _read_csv(path: Path) -> pd.DataFrame:
-    columns = pd.read_csv(path, nrows=0).columns
-    # Only numbers can be missing: a name may well be "nan" or "007".
-    missing = {column: ["nan"] for column in columns if column != "name"}
-    table = pd.read_csv(path, dtype={"name": str}, keep_default_na=False, na_values=missing)
-    return _map_text(files.from_cell, table)
+    return table.reset_index(unsaved) if unsaved else table
 
 
 def _map_text(convert: Callable[[str], str], table: pd.DataFrame) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from irsa.study.scenario import Scenario
 STEPS = [0.01 * 2.0**power for power in range(-3, 12)]
 POINTS = 200
 STRIDE = 5  # outside the waterfall, only one point in so many is kept
+REFINEMENT = 5  # at the peak and at the target a step is cut into so many, or into single users
 # A pilot run has so many frames, and as many more as fit in so many slots.
 PILOT_FRAMES = 20
 PILOT_SLOTS = 200_000
@@ -57,7 +58,10 @@ def loads_for(
     target_plr: float = 0.0,
     **settings: Any,
 ) -> Floats:
-    """Loads up to `top` or as far as needed, five times denser in the waterfall of a pilot run."""
+    """Loads up to `top` or as far as needed, denser in the waterfall of a pilot run.
+
+    They are denser still where its peak and its target may lie, as a gap there widens a reading.
+    """
     most_users = min(settings.get("population") or math.inf, checks.MAX_LOAD * slots)
     frames = PILOT_FRAMES + PILOT_SLOTS // slots
     while True:
@@ -75,7 +79,21 @@ def loads_for(
         top *= 1.5
     first, last = _waterfall(pilot, step, slots)
     dense = (points >= first) & (points <= last)
-    return np.unique(users[coarse | dense]) / slots
+    loads = np.unique(users[coarse | dense]) / slots
+    pilot = simulate(dist, channel, loads, slots, frames, **settings)
+    return _refined(pilot, step / REFINEMENT, slots, target_plr)
+
+
+def _refined(pilot: Curve, step: float, slots: int, target_plr: float) -> Floats:
+    """The pilot's loads, and more in each gap that may hold the peak or the target."""
+    loads = pilot.load
+    most_throughput = loads[1:] * (1 - pilot.plr_low[:-1])
+    may_hold_peak = most_throughput >= pilot.peak().low
+    may_hold_target = (pilot.plr_high[1:] >= target_plr) & (pilot.plr_low[:-1] <= target_plr)
+    finer = np.arange(math.ceil(loads[0] / step), loads[-1] / step) * step
+    gap = np.clip(np.searchsorted(loads, finer) - 1, 0, None)
+    added = finer[np.r_[may_hold_peak | may_hold_target, False][gap]]
+    return np.unique(np.round(np.r_[loads, added] * slots)) / slots
 
 
 def _round_step(top: float) -> float:

@@ -1,7 +1,7 @@
 """The predicted loss in a finite frame, which goes beyond the paper. Notebook 10 derives it.
 
-finite_length  the loss curve, interpolated between the loads that it chooses
-prediction     the loss at one load, from the next three, and where it is in doubt
+loss_curve     the loss curve, interpolated between the loads that it chooses
+prediction     the loss at one load, from the next three, and where it fails
 floor          small stalls, by counting
 waterfall      large stalls, as the first passage of the ripple to zero
 tail           very rare large stalls, by large deviations

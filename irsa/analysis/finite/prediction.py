@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln, softmax, xlogy
 
-from irsa.analysis.finite.floor import EXACT, MOST_BOUND, SMALL, small_stalls
+from irsa.analysis.finite.floor import EXACT, MOST_BOUND, OFTEN, SMALL, small_stalls
 from irsa.analysis.finite.ripple import Frames
 from irsa.analysis.finite.tail import Tail, likeliest
 from irsa.analysis.finite.waterfall import Stalls, large_stalls
 from irsa.analysis.numerics import TINY
-from irsa.analysis.sampling import MANY
 from irsa.model.checks import Floats
 
 # These are empirical. They were set on other random systems than those of the validation.
@@ -27,9 +26,15 @@ RARE = 2.0  # an exponent n·I below which the tail has little to say
 TILTED = 0.08, 1.3
 MATTERS = 0.05  # the share of the loss from which a doubtful part casts doubt on it
 MOST_DISTINCT, MOST_TILT = 1.2, 3.0  # beyond these, the tail's own corrections are too large
-FEW_SLOTS, FEW_USERS = 50, 20  # below these, only the exact count can be trusted
-COMMON = 0.1  # and in so few slots not even that, from this loss up: its sets overlap
 WIDE = 4  # stalls that the count leaves out are about 1e-15 if a user takes one slot in so many
+
+# Where the formula fails, as measured against `rare_plr` and against exact losses.
+SLOTS_PER_REPLICA = 6  # with fewer slots for each replica of a user, it can be off by any factor
+SHORT = 50  # in fewer slots, a few users of a high degree are enough for that
+# It can be off by 3 or more in fewer slots than these, if a slot mostly decodes among so many
+# replicas, at losses within this range.
+FEW_SLOTS, MANY_DECODED, LOW_LOSSES = 200, 4, (1e-11, 1e-3)
+FEW_USERS = 20  # so many that lose HEAVY are predicted well in any frame
 
 APART = 2  # the tail's stall is another than the floor's if it loses so many times more
 HEAVY = 0.95  # the loss of an overloaded frame
@@ -37,10 +42,9 @@ NEARLY_ZERO = 1e-9  # keeps the leeway finite where n·I or θ is 0
 
 
 class Prediction(NamedTuple):
-    """For each row: the loss rate, and two reasons why it may be off by more than a factor of 2."""
+    """For each row: the loss rate, and whether it is less sure than usual."""
 
     plr: Floats
-    is_rough: NDArray[np.bool_]  # its frame is too small, or its slots too crowded
     is_extreme: NDArray[np.bool_]  # its degrees take the tail beyond its limits
 
 
@@ -51,6 +55,18 @@ def highest_degree(slots: int) -> int:
     but impossible, unless those users fill much of the frame.
     """
     return max(MOST_BOUND, slots // WIDE)
+
+
+def fails(frames: Frames, plr: Floats) -> NDArray[np.bool_]:
+    """For each row: whether its predicted `plr` cannot be trusted, so that it must be measured."""
+    is_dense = frames.slots < SLOTS_PER_REPLICA * (frames.shares @ frames.degrees)
+    is_wide = frames.slots < min(SHORT, WIDE * frames.degrees.max())
+    is_incomplete = frames.degrees.max() > highest_degree(frames.slots)
+    decodes_many = np.sum(frames.channel.blocked < OFTEN) >= MANY_DECODED
+    is_low = (plr > min(LOW_LOSSES)) & (plr < max(LOW_LOSSES))
+    has_piles = decodes_many & (frames.slots < FEW_SLOTS) & is_low
+    is_certain = (frames.users <= 1) | _is_overloaded(frames.users, plr)
+    return (is_dense | is_wide | is_incomplete | has_piles) & ~is_certain
 
 
 def predict(frames: Frames) -> Prediction:
@@ -75,15 +91,11 @@ def predict(frames: Frames) -> Prediction:
     waterfall = near + rest
     plr = np.clip(small + waterfall, 0, 1)
 
-    rough = by_size[:, EXACT - 1 :]  # the first column is for sets of 2
-    inexact = waterfall + rough.sum(axis=1)
-    may_err = ~is_overloaded(frames.users, plr)
-    is_rough = may_err & _is_rough(frames, plr, inexact)
-    is_extreme = may_err & _is_extreme(tail, plr, near)
-    return Prediction(plr, is_rough, is_extreme)
+    is_extreme = ~_is_overloaded(frames.users, plr) & _is_extreme(tail, plr, near)
+    return Prediction(plr, is_extreme)
 
 
-def is_overloaded(users: Floats, plr: Floats) -> NDArray[np.bool_]:
+def _is_overloaded(users: Floats, plr: Floats) -> NDArray[np.bool_]:
     """Whether many users are predicted to lose nearly everything, which is never doubted."""
     return (users >= FEW_USERS) & (plr >= HEAVY)
 
@@ -113,17 +125,6 @@ def _held_to(tail: Tail, loss: Floats) -> Floats:
     leeway = LEEWAY + if_common + if_untilted
     log_loss = np.clip(np.log(loss + TINY), centre - leeway, centre + leeway)
     return np.exp(log_loss)
-
-
-def _is_rough(frames: Frames, plr: Floats, inexact: Floats) -> NDArray[np.bool_]:
-    """Whether the frame is unfit for its `plr`, of which the part `inexact` is not counted."""
-    few_slots = frames.slots < FEW_SLOTS
-    few_users = frames.users < FEW_USERS
-    replicas_in_slot = frames.users * (frames.shares @ frames.degrees) / frames.slots
-    is_crowded = frames.channel.is_coarse & (replicas_in_slot > MANY)
-    is_inexact = (few_slots | few_users | is_crowded) & (inexact > MATTERS * plr)
-    sets_overlap = few_slots & (frames.users > 1) & (plr > COMMON)
-    return is_inexact | sets_overlap
 
 
 def _is_extreme(tail: Tail, plr: Floats, near: Floats) -> NDArray[np.bool_]:

@@ -45,7 +45,6 @@ class Slots:
     failure: Floats  # 1 − D(r), from r = 1 to where it is 1
     blocked: Floats  # s_r, that the slot gives up none, from r = 0 to where it is 1
     decoded: Floats  # at [r, t], that it gives up exactly t
-    is_coarse: bool  # it decodes in slots so full that few samples stand for them
 
     @property
     def crowds(self) -> Floats:
@@ -65,6 +64,8 @@ class Slots:
 @lru_cache(maxsize=32)
 def slots_of(channel: Channel, crowd: float) -> Slots:
     """The tables for up to `crowd` replicas in a slot, on average."""
+    if not isinstance(channel, CollisionChannel):
+        sampling.check_crowd(channel, crowd)
     laws = _laws(channel, sampling.reach(crowd))
     # A Poisson count of this mean all but never falls among the laws, so everything stays stuck.
     jammed = 3 * len(laws) + 30
@@ -80,8 +81,7 @@ def slots_of(channel: Channel, crowd: float) -> Slots:
     decoded = np.zeros((len(laws), len(laws)))
     for replicas, law in enumerate(laws):
         decoded[replicas, : replicas + 1] = law[::-1]
-    is_coarse = len(laws) > sampling.MANY and not isinstance(channel, CollisionChannel)
-    return Slots(np.array(table), failure[: len(laws)], decoded[:, 0], decoded, is_coarse)
+    return Slots(np.array(table), failure[: len(laws)], decoded[:, 0], decoded)
 
 
 def _laws(channel: Channel, most: int) -> list[Floats]:

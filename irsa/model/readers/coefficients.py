@@ -17,13 +17,8 @@ _NOISE = 1e-14  # a sum this close is left alone, so that a distribution reads b
 _POWER_OF_X = r"x ?(\^|\*\*|[²³])"
 _TABLE_ROW = r"(?m)^\W?\d+[,;\t]"
 _OPENING_BRACKET = r"[^\n{\[]{0,40}= ?[{\[]|[{\[]"  # of a mapping or a list, after any name
-_COLUMNS = tables.Columns(
-    key="a degree",
-    value="a probability",
-    key_heading=r"d|deg|.*degrees?\b.*|replicas|repetitions?",
-    value_heading=r"p|pmf|.*(prob|percent|share|weight|fraction|lambda|λ|%).*",
-    example="2,0.5",
-)
+_DEGREE = r"d|deg|.*degrees?\b.*|replicas|repetitions?"  # the headings of a table's two columns
+_PROBABILITY = r"p|pmf|.*(prob|percent|share|weight|fraction|lambda|λ|%).*"
 
 
 class Written(NamedTuple):
@@ -66,14 +61,61 @@ def from_file(text: str) -> Written:
         written = from_text(body)
         return written._replace(label=f"{comments} {written.label}")
     try:
-        table = tables.parse_table(text, _COLUMNS)
+        table = tables.read(text)
+        return Written(_terms_in(table), table.title, by_power=False)
     except ValueError:
         _refuse_bare_probabilities(body)
         raise
-    terms = table.pairs
-    if _is_in_percent(table):
-        terms = {degree: notation.percent(value) for degree, value in terms.items()}
-    return Written(terms, table.label, by_power=False)
+
+
+def _terms_in(table: tables.Table) -> dict[float, float]:
+    """The probability of each degree, from a table that may be in percent."""
+    degree_place, share_place = _places(table)
+    terms: dict[float, float] = {}
+    for line, cells in table.rows:
+        first_filled = next(filter(None, cells), "")
+        if first_filled.lower().rstrip(":") in ("total", "sum"):
+            continue
+        degree = tables.number_in(cells[degree_place])
+        share = tables.number_in(cells[share_place])
+        if degree is None or share is None:
+            raise ValueError(
+                f"line {line} needs a degree and a probability, not {checks.shown(cells)}"
+            )
+        if degree in terms:
+            raise ValueError(f"line {line} repeats degree {degree:g}; give each degree once")
+        terms[degree] = share
+
+    total = sum(terms.values())
+    # Cells such as 50% are shares already, and sum to about 1 under a heading in percent.
+    headed_percent = re.search("(?i)%|percent", table.headings[share_place]) and total > 2
+    if headed_percent or abs(total - 100) <= 100 * ROUNDING:
+        return {degree: notation.percent(share) for degree, share in terms.items()}
+    return terms
+
+
+def _places(table: tables.Table) -> tuple[int, int]:
+    """The columns of the degrees and of the probabilities: by their headings, or else in order."""
+    headings = [heading.lower() for heading in table.headings]
+    shares = [place for place, text in enumerate(headings) if re.fullmatch(_PROBABILITY, text)]
+    degrees = [place for place, text in enumerate(headings) if re.fullmatch(_DEGREE, text)]
+    degrees = [place for place in degrees if place not in shares]
+    if degrees and len(shares) > 1:
+        raise ValueError(
+            f"the header {checks.shown(headings)} has several probabilities; keep one column"
+        )
+    if degrees and shares:
+        return degrees[0], shares[0]
+    if not table.rows or len(headings) < 2:
+        raise ValueError("there is no row with a degree and a probability, such as 2,0.5")
+    for line, cells in table.rows:
+        if any(cells[2:]):
+            raise ValueError(
+                f"line {line} has more cells than a degree and a probability: "
+                f"{checks.shown(cells)}; head those two columns degree and probability, and put "
+                "any decimal commas in quotes"
+            )
+    return 0, 1
 
 
 def _is_polynomial(body: str) -> bool:
@@ -93,15 +135,6 @@ def _refuse_bare_probabilities(body: str) -> None:
     total = math.fsum(map(abs, vector))
     if abs(total - 1) <= ROUNDING:
         raise ValueError(both_readings(vector)) from None
-
-
-def _is_in_percent(table: tables.Table) -> bool:
-    total = sum(table.pairs.values())
-    if abs(total - 100) <= 100 * ROUNDING:
-        return True
-    # Cells such as 50% are shares already, and sum to about 1 under such a heading.
-    headed_percent = re.search("%|percent", table.headings[1])
-    return bool(headed_percent) and total > 2
 
 
 def polynomial(terms: Iterable[tuple[int, float]], spec: str = "") -> str:
@@ -192,7 +225,7 @@ def users_from_edges(edges: Mapping[int, float]) -> dict[int, float]:
 
 
 def resolve(written: Written, perspective: str | None) -> Mapping[Any, Any]:
-    """Λ_d by degree. With no perspective given it is the node's, and a doubt is voiced."""
+    """Λ_d by degree. With no perspective given it is the node's, unless a label says not."""
     if perspective is not None:
         checks.choice("perspective", perspective, ("node", "edge"))
     if perspective == "edge":
@@ -202,7 +235,11 @@ def resolve(written: Written, perspective: str | None) -> Mapping[Any, Any]:
             f"Λ(x) has no constant term, for its powers are the degrees; {_edge_reading(written)}"
         )
     if perspective is None and written.looks_like_edges:
-        _voice_doubt(written)
+        raise ValueError(
+            f"the label {checks.shown(written.label.strip())} leaves a doubt: "
+            f"{_node_reading(written)}, and {_edge_reading(written)}; "
+            "give the perspective, or that polynomial"
+        )
     return written.terms
 
 
@@ -216,14 +253,3 @@ def _node_reading(written: Written) -> str:
     nodes = checked(written.terms, rescaling_warns=False)
     meaning = polynomial(nodes.items(), ".9g")
     return f"in the node perspective it means Λ(x) = {meaning} (perspective node)"
-
-
-def _voice_doubt(written: Written) -> None:
-    """Refuse a polynomial that is named λ, and warn of any other label that suggests edges."""
-    as_edges = _edge_reading(written)
-    as_nodes = _node_reading(written)
-    label = checks.shown(written.label.strip())
-    doubt = f"the label {label} leaves a doubt: {as_nodes}, and {as_edges}"
-    if written.by_power and re.search(r"λ|\\lambda", written.label):
-        raise ValueError(f"{doubt}; give the perspective, or that polynomial")
-    checks.warn(f"{doubt}; the first is used")

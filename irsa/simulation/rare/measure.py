@@ -17,6 +17,7 @@ from irsa.simulation import workspace
 from irsa.simulation.job import Job
 from irsa.simulation.rare.pool import Pool
 from irsa.simulation.rare.rounds import Measurement
+from irsa.simulation.rare.splitting import too_long
 from irsa.simulation.rare.tally import RESOLVED
 from irsa.simulation.waiting import lowered_flag
 from irsa.simulation.workers import Workers, announcing_compilation
@@ -75,11 +76,10 @@ def rare_plr(
 
     Warns:
         UserWarning: if an interval is wider than `precision` asks. The effort is bounded, and
-            losses below 10⁻¹² are not resolved. Also if the loss comes from many users who fill the
-            same few slots, which is only roughly counted, and may then be above `plr_high`.
+            losses below 10⁻¹² are not resolved.
 
     See also:
-        `finite_length_plr` predicts the same by a formula. `irsa.plot.plr` draws the table.
+        `finite_length_plr` predicts the same. `irsa.plot.plr` draws the table.
 
     Example:
         >>> import irsa
@@ -88,16 +88,16 @@ def rare_plr(
         >>> print(f"{table.plr[0]:.0e}")
         7e-11
     """
-    import pandas as pd
-
     job = Job(dist, channel, Settings(slots, max_iterations=None, seed=seed))
     _check_measurable(job)
     users_by_load = job.users(loads)
     precision = checks.number("precision", precision, 1e-6, 1)
     users = sorted(set(users_by_load))
     replicas = round(users[-1] * dist.mean_degree)
-    _check_replicas(replicas)
     most_replicas = min(max(NEAR * replicas, FAR_REPLICAS), MAX_REPLICAS)
+    _check_size(job, replicas, most_replicas)
+
+    import pandas as pd
 
     with Workers(job, workers, executor, progress, warm_up=False) as team:
         with announcing_compilation(progress):
@@ -112,7 +112,6 @@ def rare_plr(
     table = pd.DataFrame(rows)
     table.attrs["parameters"] = job.describe()
     _warn_of_wide_intervals(table, precision)
-    _warn_of_piles([m / job.settings.slots for m in users if points[m].may_be_low])
     return table
 
 
@@ -131,20 +130,18 @@ def _check_measurable(job: Job) -> None:
     support.check("rare_plr", job.channel)
 
 
-def _check_replicas(replicas: int) -> None:
+def _check_size(job: Job, replicas: int, most_replicas: int) -> None:
+    """Refuse at once what is too large at the highest load, or would be at the waterfall."""
+    assert isinstance(job.dist, DegreeDistribution)
     if replicas > MAX_REPLICAS:
         raise ValueError(
             f"the highest load makes {replicas} replicas in a frame; the limit of rare_plr is "
             f"{MAX_REPLICAS}, so use fewer slots, or finite_length_plr"
         )
-
-
-def _warn_of_piles(loads: list[float]) -> None:
-    if loads:
-        checks.warn(
-            f"the loss may be above plr_high at the loads {checks.shown(loads)}: many users can "
-            "fill the same few slots there, and rare_plr counts only some of the ways"
-        )
+    waterfall_load = getattr(job.channel, "capacity", 1)  # roughly
+    at_waterfall = round(waterfall_load * job.settings.slots * job.dist.mean_degree)
+    if at_waterfall >= most_replicas:
+        raise too_long(job.settings.slots, at_waterfall, most_replicas)
 
 
 def _warn_of_wide_intervals(table: pd.DataFrame, precision: float) -> None:

@@ -1,9 +1,9 @@
-"""Piles: many users who choose the same slots, and are more than those can resolve.
+"""Piles: many users who keep to the same few slots, and are more than those can resolve.
 
 Where a slot resolves many replicas, the smallest stalls are such piles. Planting seldom draws them,
-or not at all if they are above its border, and splitting meets none on its way down. But their
-sizes are binomial, so one slot is decoded with each number of replicas, and the piles are counted.
-The other users can only add to the loss.
+or not at all if they are above its border, and splitting meets none on its way down. But the number
+of users who keep to given slots is binomial. So those slots are decoded with each number of users,
+and the piles are counted.
 """
 
 import math
@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
+from irsa.model.channels import Channel
 from irsa.model.checks import Floats
 from irsa.model.distribution import DegreeDistribution
 from irsa.simulation.counts import Integers
@@ -20,6 +21,7 @@ from irsa.simulation.rare.pool import Pool
 from irsa.simulation.rare.series import log_falling
 from irsa.simulation.rare.slot_sampler import sampler
 from irsa.simulation.rare.tally import Part, Piles, Tally
+from irsa.simulation.stream import receive
 
 SMALLEST = 6  # users of a pile: planting finds the smaller ones
 OFTEN = 0.25  # if a slot of fewer replicas is stuck this often, then piles do not matter
@@ -28,6 +30,8 @@ SPREADS = 12  # a slot's replicas stay within so many standard deviations of the
 AT_ONCE = 3  # piles in a frame, while they are rare: a larger stall is of another kind
 RUNS = 10
 RUN_REPLICAS = 400_000
+SHARED_REPLICAS = 100_000  # of a run, for each number of slots
+NEGLIGIBLE = 1e-20  # a loss that is not worth a run
 
 
 def count(job: Job, users: list[int]) -> tuple[range, dict[int, Piles]]:
@@ -45,15 +49,16 @@ def count(job: Job, users: list[int]) -> tuple[range, dict[int, Piles]]:
     usual_size = int(np.sum(stuck < 0.5))  # the median crowd from which a slot is stuck
 
     alone = job.dist.probabilities.get(1, 0.0)
+    sizes = range(SMALLEST, AT_ONCE * usual_size)
+    in_several = np.array([_several_slots(job, users, sizes, run) for run in range(RUNS)])
     piles = {}
-    for m in users:
-        shared = _loss_in_shared_slots(job, m, stuck)
+    for m, (shared, beyond) in zip(users, in_several.T, strict=True):
         # A user of degree 1 is in a crowd of r if r − 1 of the others choose its slot.
         by_crowd = alone * _binomial(m - 1, alone / job.settings.slots, crowds - 1)
         losses = np.dot(shares_lost, by_crowd) + shared
-        tally = Tally([[loss, 0.0, 0.0, 0.0] for loss in losses])
-        piles[m] = Piles(tally, shared, usual_size / m)
-    return range(SMALLEST, AT_ONCE * usual_size), piles
+        tally = Tally([[loss, 0.0, more, 0.0] for loss, more in zip(losses, beyond, strict=True)])
+        piles[m] = Piles(tally, usual_size / m)
+    return sizes, piles
 
 
 def _one_slot(job: Job, crowds: Integers, run: int) -> tuple[Floats, Floats]:
@@ -68,34 +73,74 @@ def _one_slot(job: Job, crowds: Integers, run: int) -> tuple[Floats, Floats]:
     return share.mean(axis=0), (share == 1).mean(axis=0)
 
 
-def _loss_in_shared_slots(job: Job, users: int, stuck: Floats) -> float:
-    """Roughly, the loss of users of a higher degree whose slots are all `stuck`.
+def _several_slots(job: Job, users: list[int], sizes: range, run: int) -> Floats:
+    """The loss at each load from piles of these `sizes` that have a user of degree 2 or more.
 
-    Such a slot holds the user, its *twins*, who chose just as it did, and users of degree 1. Piles
-    that overlap only in part are left out.
+    With m users, the piles that fill exactly s of the n slots lose
+    C(n, s)·Σ_k Pr{k users keep to s given slots}·E[those lost, if they fill all s] / m.
+
+    A second row allows for piles in more slots, which splitting may miss. Each further number of
+    slots is allowed the loss of twice the least, which is the last that `sizes` covers whole.
     """
     assert isinstance(job.dist, DegreeDistribution)
     slots = job.settings.slots
-    shares = dict(job.dist.probabilities)
-    alone = shares.pop(1, 0.0)
-    crowds = np.arange(len(stuck))
-    alike = crowds[1 : users + 1]  # the user and its twins
-    by_crowd = _binomial(users - alike[:, None], alone / slots, crowds - alike[:, None])
-    slot_is_stuck = by_crowd @ stuck  # for each number alike
-    loss = 0.0
-    for degree, share in shares.items():
-        log_choices = log_falling(slots, degree) - gammaln(degree + 1)
-        by_alike = _binomial(users - 1, share * np.exp(-log_choices), alike - 1)
-        loss += share * float(by_alike @ slot_is_stuck**degree)
-    return loss
+    shares = job.dist.probabilities
+    rng = Pool(job, [Part.PILES, RUNS + run]).rng
+    m = np.array(users)[:, None]
+    k = np.array(sizes[: max(users[-1] + 1 - SMALLEST, 0)], int)
+    least = min((degree for degree in shares if degree > 1), default=slots + 1)
+    loss = np.zeros(len(users))
+    beyond = np.zeros(len(users))
+    for s in range(least, min(AT_ONCE * least, slots) + 1):
+        keeps = {d: shares[d] * math.comb(s, d) / math.comb(slots, d) for d in shares if d <= s}
+        chance = sum(keeps.values())
+        weight = _binomial(m, chance, k, log_factor=math.log(math.comb(slots, s))) / m
+        # A pile needs a usual crowd in each slot, or nearly, so half of that is a safe least.
+        matters = (2 * AT_ONCE * k * max(keeps) >= s * sizes.stop) & (weight * k > NEGLIGIBLE)
+        tried = matters.any(axis=0)
+        if tried.any():
+            dist = DegreeDistribution({degree: each / chance for degree, each in keeps.items()})
+            added = weight[:, tried] @ _lost_in_full_piles(rng, dist, job.channel, s, k[tried])
+            loss += added
+            if s == 2 * least:
+                beyond = (slots - s) * added
+    return np.array([loss, beyond])
 
 
-def _binomial(trials: int | Integers, chance: float, successes: Integers) -> Floats:
-    """The chance of so many successes, which is 0 if they are negative or too many."""
+def _lost_in_full_piles(
+    rng: np.random.Generator,
+    dist: DegreeDistribution,
+    channel: Channel,
+    slots: int,
+    sizes: Integers,
+) -> Floats:
+    """For each size: the mean loss of frames that are stuck in every slot, and 0 of the others."""
+    repeats = math.ceil(SHARED_REPLICAS / (sizes.sum() * dist.mean_degree))
+    frames = len(sizes) * repeats
+    frame_of_user = np.repeat(np.arange(frames), np.repeat(sizes, repeats))
+    user, slot = dist.place(rng, len(frame_of_user), slots)
+    slot += slots * frame_of_user[user]  # the frames are decoded end to end, as one stream
+    snr = channel.snr * channel.fading.quantile(rng.random(len(user)))
+    luck = rng.random(len(user)) if channel.error_curve else None
+    decoded_at, live = receive(user, slot, snr, channel, luck=luck)
+
+    is_lost = decoded_at < 0
+    lost = np.bincount(frame_of_user, is_lost)
+    is_stuck = np.bincount(slot, live, frames * slots).reshape(frames, slots) > 0
+    # Piles of degree 1 alone are those of one slot, side by side.
+    is_joined = np.bincount(frame_of_user, is_lost & (np.bincount(user) > 1)) > 0
+    is_pile = is_stuck.all(axis=1) & is_joined & (lost >= SMALLEST)
+    return np.where(is_pile, lost, 0).reshape(len(sizes), repeats).mean(axis=1)
+
+
+def _binomial(
+    trials: int | Integers, chance: float, successes: Integers, log_factor: float = 0.0
+) -> Floats:
+    """The chance of so many successes, times a factor. It is 0 if they are negative or too many."""
     possible = np.clip(successes, 0, trials)
     log_ways = log_falling(trials, possible) - gammaln(possible + 1)
     logs = log_ways + xlogy(possible, chance) + xlog1py(trials - possible, -min(chance, 1))
-    return np.where(possible == successes, np.exp(logs), 0)
+    return np.where(possible == successes, np.exp(logs + log_factor), 0)
 
 
 def within(lost: Integers, sizes: range) -> Integers:

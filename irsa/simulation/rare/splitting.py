@@ -66,17 +66,22 @@ def crowded_enough(
     while users < checks.MAX_LOAD * slots:
         replicas = round(users * (pool.shares @ pool.degrees))
         if replicas > most_replicas:
-            raise ValueError(
-                f"rare_plr starts from the waterfall, and with slots={slots} that takes frames of "
-                f"{replicas} replicas or more; at these loads the limit is {most_replicas}, so "
-                "use fewer slots, or finite_length_plr"
-            )
+            raise too_long(slots, replicas, most_replicas)
         lost = pool.stalls(pool.fresh(PROBES, users), [users])
         if is_stalled(lost, users):
             break
         tick()
         users = math.ceil(GROWTH * users)
     return users
+
+
+def too_long(slots: int, replicas: int, most_replicas: int) -> ValueError:
+    """The error for a frame that would have too many replicas at its waterfall."""
+    return ValueError(
+        f"rare_plr starts from the waterfall, and with slots={slots} that takes frames of about "
+        f"{replicas} replicas; at these loads the limit is {most_replicas}, so use fewer slots, or "
+        "finite_length_plr"
+    )
 
 
 def _visit(

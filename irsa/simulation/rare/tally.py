@@ -91,7 +91,6 @@ class Piles:
     """The loss that is counted for piles, at one load."""
 
     tally: Tally = field(default_factory=Tally)
-    shared: float = 0.0  # its part from users of a degree above 1, which is rough and may be low
     each: float = 0.0  # the share of a frame's packets in one pile
 
 
@@ -160,12 +159,6 @@ class Point:
         missed = self.piles.tally.mean - floor.at_most("piled") - waterfall.at_most("piled")
         return missed > SLIGHT * measured
 
-    @property
-    def may_be_low(self) -> bool:
-        """Whether the loss rests on piles in several slots, of which only some are counted."""
-        plr = self.row()["plr"]
-        return self.misses_piles and self.piles.shared > SLIGHT * max(plr, RESOLVED)
-
     def _parts(self) -> tuple[Tally, Tally, Tally]:
         """The floor, the waterfall and the piles. If counted, these replace what the runs found."""
         floor = self.tallies[Part.FLOOR]
@@ -180,7 +173,8 @@ class Point:
         low, high = interval(floor, waterfall, piles)
         # The floor's allowance is for large stalls, so it counts only as far as none were found.
         missed_above_border = max(floor.beyond - waterfall.mean - piles.mean, 0)
-        high += waterfall.beyond + missed_above_border
+        missed_piles = max(self.piles.tally.beyond - waterfall.mean, 0)
+        high += waterfall.beyond + missed_above_border + missed_piles
         if self.large == Part.HEAVY:  # the two may have met different stalls
             high += self.tallies[Part.SPLITTING].mean
         plr = min(floor.mean + waterfall.mean + piles.mean, 1.0)
