@@ -85,6 +85,13 @@ def test_a_file_saved_again_by_a_spreadsheet_reads_the_same(tmp_path, curve):
     assert Curve.read_csv(tmp_path / "again.csv").lost.tolist() == curve.lost.tolist()
 
 
+def test_a_title_above_a_curve_is_passed_over(tmp_path, curve):
+    text = curve.to_csv()
+    padding = "," * text.partition("\n")[0].count(",")
+    (tmp_path / "titled.csv").write_text(f"Our results{padding}\n{padding}\n{text}")
+    assert Curve.read_csv(tmp_path / "titled.csv") == curve
+
+
 def test_a_stored_curve_of_version_1_opens_whole(curve):
     stored = Curve.read_csv(ROOT / "tests" / "stored" / "curve_v1.csv")
     assert stored.parameters == curve.parameters

@@ -181,6 +181,7 @@ def test_a_studys_input_reads_the_same_however_it_was_saved(tmp_path, text, enco
         ("snr,per\n1,0.5\n2,0.25\n3,<1e-5", "line 4 has '<1e-5' under 'per'"),
         ('snr,frames\n1,"1,500"\n2,900', "line 2 has '1,500'.*ambiguous"),
         ("snr;frames\n0,5;1.500\n2;900", "line 2 has '1.500'.*ambiguous"),
+        ("snr,frames\n1,#DIV/0!\n2,900\n3,70", "line 2 has '#DIV/0!'"),
         ("snr,per\n1,0.5\n2,0,25", "line 3 has more cells"),
     ],
 )
@@ -204,3 +205,8 @@ def test_a_table_that_a_notebook_wrote_reads_back(tmp_path, table):
     folder = Folder(tmp_path)
     folder.write("mine.csv", pd.DataFrame(table))
     pd.testing.assert_frame_equal(folder.read("mine.csv"), pd.DataFrame(table))
+
+
+def test_digits_that_are_grouped_by_spaces_are_one_number(tmp_path):
+    table = as_input(tmp_path, "snr;frames\n0,5;1\xa0200\n1;35 000".encode())
+    assert table.frames.tolist() == [1200, 35_000]

@@ -48,7 +48,7 @@ def test_the_readme_counts_the_verdicts():
 @pytest.mark.parametrize("page", ["README.md", REPORT])
 def test_the_three_findings_quote_the_data(curves, page):
     means, caps = read("table1.csv").set_index("name").mean_degree, read("iteration_caps.csv")
-    enough = caps.max_iterations[caps.peak_high > 1.78].min()
+    enough = caps.max_iterations[caps.peak > 1.78].min()
     assert f"is {means['Λ4']}, where Table I states 2.25" in prose(page)
     assert f"only slightly off: {means['Λ3']} for 2.5" in prose(page)
     assert (

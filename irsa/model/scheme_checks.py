@@ -12,14 +12,8 @@ from irsa.model.channels import Channel, CollisionChannel
 from irsa.model.scheme import Access, Placement, Scheme, placement
 
 TRIES = 30  # a scheme with a real choice does not make the same one so many times running
-SEEDING = {
-    "default_rng",
-    "PCG64",
-    "MT19937",
-    "RandomState",
-    "Random",
-    "seed",
-}  # of NumPy and Python
+# The names by which NumPy and Python make or seed a generator
+SEEDING = {"default_rng", "PCG64", "MT19937", "RandomState", "Random", "seed"}
 
 
 def check_scheme(scheme: Access, channel: Channel, mean_users: float, slots: int) -> None:

@@ -25,6 +25,9 @@ REFINEMENT = 5  # at the peak and at the target a step is cut into so many, or i
 # A pilot run has so many frames, and as many more as fit in so many slots.
 PILOT_FRAMES = 20
 PILOT_SLOTS = 200_000
+# How far off a pilot run's peak and its losses may be
+PEAK_MARGIN = 0.998
+LOSS_MARGIN = 1.6
 # Shares of the peak throughput.
 PAST_PEAK = 0.9  # at this, a simulated curve has clearly turned
 WELL_PAST_PEAK = 0.8  # an asymptotic curve is followed further, as finite frames fall more gently
@@ -85,14 +88,16 @@ def loads_for(
 
 
 def _refined(pilot: Curve, step: float, slots: int, target_plr: float) -> Floats:
-    """The pilot's loads, and more in each gap that may hold the peak or the target."""
+    """The pilot's loads, and more in each gap that is likely to hold the peak or the target."""
     loads = pilot.load
-    most_throughput = loads[1:] * (1 - pilot.plr_low[:-1])
-    may_hold_peak = most_throughput >= pilot.peak().low
-    may_hold_target = (pilot.plr_high[1:] >= target_plr) & (pilot.plr_low[:-1] <= target_plr)
+    most_throughput = loads[1:] * (1 - pilot.plr[:-1])
+    may_hold_peak = most_throughput >= PEAK_MARGIN * pilot.throughput.max()
+    crosses = (pilot.plr[1:] >= target_plr / LOSS_MARGIN) & (
+        pilot.plr[:-1] <= target_plr * LOSS_MARGIN
+    )
     finer = np.arange(math.ceil(loads[0] / step), loads[-1] / step) * step
     gap = np.clip(np.searchsorted(loads, finer) - 1, 0, None)
-    added = finer[np.r_[may_hold_peak | may_hold_target, False][gap]]
+    added = finer[np.r_[may_hold_peak | crosses, False][gap]]
     return np.unique(np.round(np.r_[loads, added] * slots)) / slots
 
 

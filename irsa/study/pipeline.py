@@ -68,6 +68,8 @@ def reproduce(
             _name_blocked(ledger, stages, record)
             _run(stages, force)
         edited = [stage.notebook.name for stage in stages if _was_edited(stage.notebook)]
+        if edited:
+            raise RuntimeError(f"{', '.join(edited)} changed during the run; run make again")
         changed = publish(stages, used, ledger, record, is_partial=bool(wanted))
 
     if where_possible or not wanted:
@@ -75,8 +77,6 @@ def reproduce(
             stage.copy.unlink(missing_ok=True)
             tell(f"{stage.name} is left out: {reason}.")
         _name_unnumbered(request.home)
-    if edited:
-        checks.warn(f"{', '.join(edited)} changed during the run; run again to take that in")
     where = f"{out / 'data'} and {out / 'figures'}"
     if changes:
         where += f" ({changes})"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ MAX_BYTES = 100_000_000
 _WHOLE = re.compile(r"[-+]?\d{1,20}")
 _LABEL = re.compile(r"0\d+|.*[/_].*")  # such as 007 and 1/2, which would not read back as written
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,500 and 1.500 are 1500 or 1.5
+_GROUPED = re.compile(r"[-+]?\d{1,3}([\s']\d{3})+([.,]\d+)?")  # 35 000
 _TRUTH = {"true": True, "false": False}
 
 
@@ -96,10 +98,8 @@ def _values(table: Table, place: int, mark: str | None) -> list[Any]:
         return [_TRUTH[cell.lower()] for cell in cells]
 
     numbers = [_number(cell, is_typed=mark is not None) for cell in cells]
-    # Whole numbers beside words may be labels. A few words among fractions are mistakes.
-    fractions = sum(isinstance(number, float) and number % 1 > 0 for number in numbers)
-    if None in numbers and (mark is None or numbers.count(None) >= fractions):
-        return [float("nan") if text == "nan" else text for text in texts]
+    if None in numbers and (mark is None or not _are_measurements(cells, numbers)):
+        return [math.nan if text == "nan" else text for text in texts]
     for row, cell, number in zip(table.rows, cells, numbers, strict=True):
         if number is None:
             problem = "among numbers; write a number, or leave the cell empty"
@@ -111,12 +111,22 @@ def _values(table: Table, place: int, mark: str | None) -> list[Any]:
     return numbers
 
 
+def _are_measurements(cells: list[str], numbers: list[float | None]) -> bool:
+    """Whether the words among these numbers are mistakes. Beside whole ones they may be labels."""
+    given = [number for number in numbers if number is not None and math.isfinite(number)]
+    has_fraction = any(number % 1 for number in given)
+    has_error = any(cell.startswith("#") for cell in cells)  # a spreadsheet's, such as #DIV/0!
+    return len(given) > numbers.count(None) and (has_fraction or has_error)
+
+
 def _number(cell: str, is_typed: bool) -> float | None:
     """The value of a cell: NaN if it is missing, and None if it is text."""
     if cell == "" or (is_typed and tables.is_missing(cell)):
-        return float("nan")
+        return math.nan
     if _LABEL.fullmatch(cell):
         return None
+    if is_typed and _GROUPED.fullmatch(cell):
+        cell = re.sub(r"[\s']", "", cell)
     if _WHOLE.fullmatch(cell):
         return int(cell)  # exactly: a seed can have more digits than a float
     try:

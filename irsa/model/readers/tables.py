@@ -80,9 +80,11 @@ def as_written(text: str) -> Table | None:
         Row(line, cells) for line, cells in enumerate(csv.reader(io.StringIO(text)), 1) if cells
     ]
     widths = {len(row.cells) for row in rows}
-    if len(widths) != 1 or set(rows[0].cells[0]) & set(";\t"):
+    if len(widths) != 1:
         return None
-    return Table(rows[0].cells, rows[1:], "")
+    headings = rows[0].cells
+    was_saved_again = set(headings[0]) & set(";\t") or not all(headings)
+    return None if was_saved_again else Table(headings, rows[1:], "")
 
 
 def _first_data(rows: list[Row]) -> Row:
