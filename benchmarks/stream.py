@@ -41,7 +41,7 @@ def growth() -> Iterator[Row]:
     """receive on a stream of x³ at G = 1.4: time and memory for each replica"""
     rng, shortest = np.random.default_rng(0), None
     irsa.receive([0], [0], [1.0], CHANNEL)  # so that loading the kernel is not counted
-    for replicas, spacing in (10**5, 1), (10**6, 1), (10**7, 1), (3 * 10**7, 1), (10**6, 10**9):
+    for replicas, spacing in (10**5, 1), (10**6, 1), (10**7, 1), (10**6, 10**9):
         user = np.arange(replicas) // 3
         third_of_span = np.arange(replicas) % 3 * 70
         slot = spacing * (user * 5 // 7 + third_of_span + rng.integers(70, size=replicas))

@@ -233,7 +233,7 @@ def test_a_notebook_saved_while_it_runs_is_not_stamped_as_current(project):
     edit = f"\nme = Path({str(path)!r})\n"
     edit += "me.write_text(me.read_text().replace('cl' + 'aim\\'', 'new\\''))"
     project.notebook("07_report", edit)
-    assert project.make() == ["07"] and "changed during the run" in project.said
+    assert project.make(fails=True) == ["07"] and "changed during the run" in project.said
     assert project.make() == ["07"] and project.read("data/claims.csv") == "new"
 
 
@@ -300,11 +300,11 @@ def test_last_digits_leave_the_committed_results_as_they_are(project):
 
 
 @pytest.mark.slow
-def test_the_papers_table_in_another_scenario_comes_with_a_warning(project):
+def test_the_papers_table_in_another_scenario_is_refused(project):
     code = "from irsa.study.folder import start\nstart(globals())[1].read('claims.csv')"
     write_notebook(project.root / "notebooks" / "00_mine.ipynb", "", code)
-    project.make("SNR_DB=15")
-    assert "00_mine.ipynb: this scenario has no data/claims.csv" in project.said
+    project.make("SNR_DB=15", fails=True)
+    assert "this scenario has no data/claims.csv" in project.said
 
 
 @pytest.mark.slow

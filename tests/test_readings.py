@@ -61,7 +61,7 @@ def test_the_gap_between_two_loads_counts():
     assert fine.high - fine.low < 0.02
 
 
-def test_the_readmes_peak_covers_that_of_a_fine_grid():
+def test_the_peak_of_five_loads_covers_that_of_a_fine_grid():
     coarse = irsa.simulate(LAMBDA1, PAPER, [1.3, 1.4, 1.5, 1.6, 1.7], 200, 5000).peak()
     fine = irsa.simulate(LAMBDA1, PAPER, np.arange(290, 340) / 200, 200, 20_000).peak()
     assert coarse.low < fine.low < fine.high < coarse.high and fine.high - fine.low < 0.01
