@@ -4,11 +4,10 @@ The public API is the names in `__all__`, with those of `irsa.paper`, `irsa.plot
 The other subpackages may change.
 """
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from irsa import _moved, paper
+from irsa import paper
 from irsa.analysis.capture import decoding_probability, ordered_probability
 from irsa.analysis.evolution import asymptotic_plr, density_evolution, threshold, threshold_bound
 from irsa.analysis.slot import slot_update
@@ -58,8 +57,6 @@ __all__ = [
     "threshold",
     "threshold_bound",
 ]
-
-sys.meta_path.append(_moved.Finder())
 
 if TYPE_CHECKING:
     from irsa import plot

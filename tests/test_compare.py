@@ -55,6 +55,14 @@ def test_a_polynomial_may_differ_only_in_the_noise_of_its_coefficients(
     assert bool(differences(tmp_path / "a", tmp_path / "b")) == differs
 
 
+@pytest.mark.parametrize(("old", "new"), [(5e-13, 1e-16), (0.0, 1e-15), (1e-30, 1.1e-30)])
+def test_tiny_numbers_are_not_all_equal(tmp_path, old, new):
+    for name, value in ("a", old), ("b", new):
+        Folder(tmp_path / name).write("t.csv", pd.DataFrame({"plr": [value]}))
+        Folder(tmp_path / name).write("u.csv", pd.DataFrame({"note": [f"x^3 loses {value}"]}))
+    assert len(differences(tmp_path / "a", tmp_path / "b")) == 2
+
+
 def test_counts_must_be_equal(tmp_path):
     found = differences(results(tmp_path / "a", 0.5), results(tmp_path / "b", 0.5, lost=1_000_001))
     assert len(found) == 1 and "column lost" in found[0]

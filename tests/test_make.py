@@ -9,24 +9,17 @@ import subprocess
 import sys
 import time
 
-import nbformat
 import pytest
 
 from irsa.cli.make import PRINTED, REPORT
+from irsa.study.build import needed, plan
 from irsa.study.execute import execute
-from irsa.study.ledger import Ledger
 from irsa.study.notebook import Notebook, NotebookError
-from irsa.study.plan import needed, plan
-from irsa.study.request import Request
-from irsa.study.settings import read_scenario
+from irsa.study.results import Ledger
+from irsa.study.settings import Request, read_scenario
 from tests.common import ROOT, environment
+from tests.studies import OPENING, write_notebook
 
-# The pipeline reads the call to start from the source. This stand-in spares the imports.
-OPENING = """from pathlib import Path
-def start(*_, **__): pass
-data = Path(out, 'data')
-data.mkdir(parents=True, exist_ok=True)
-"""
 NOTEBOOKS = {
     "01_first": (
         "snr_db = 20",
@@ -43,14 +36,6 @@ NOTEBOOKS = {
         "(data / 'claims.csv').write_text('claim')",
     ),
 }
-
-
-def write_notebook(path, parameters, code):
-    cells = [nbformat.v4.new_code_cell(text) for text in (f"{parameters}\nout = None", code)]
-    cells[0].metadata.tags = ["parameters"]
-    cells.append(nbformat.v4.new_markdown_cell("It is 20 dB.", metadata={"tags": ["paper-only"]}))
-    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel}), path)
 
 
 class Project:
@@ -193,6 +178,9 @@ def test_one_file_runs_just_the_notebooks_that_it_needs(project):
     [
         (["SNR=15"], "did you mean SNR_DB"),
         (["SLOTS=many"], "slots='many'"),
+        (["RUN=true"], "RUN is not a variable"),
+        (["FORCE=1", "PY=x"], "is not a variable"),
+        (["POPULATION=500"], "no notebook here takes population"),
         (["SEED=1", "OUT=."], "holds the committed results"),
         (["quick", "OUT=build/.."], "holds the committed results"),
     ],
@@ -286,17 +274,12 @@ def test_an_unknown_parameter_and_a_hang_are_errors(tmp_path):
         execute(Notebook(tmp_path / "slow.ipynb"), tmp_path / "copy.ipynb", {}, timeout=1)
 
 
-def test_last_digits_leave_the_committed_results_as_they_are(project):
+def test_what_make_computes_is_published_however_small_the_change(project):
     (project.root / "data" / "a.csv").write_text("snr\n20.00000001\n")
     (project.root / "data" / "versions.json").write_text("those of the committed results")
     project.make()
-    assert project.read("data/a.csv") == "snr\n20.00000001\n"
-    assert project.read("data/versions.json") == "those of the committed results"
-    (project.root / "data" / "a.csv").write_text("snr\n20.001\n")
-    project.make()
-    assert project.read("data/a.csv") == "snr\n20\n" and "numba" in project.read(
-        "data/versions.json"
-    )
+    assert project.read("data/a.csv") == "snr\n20\n"
+    assert "numba" in project.read("data/versions.json")
 
 
 @pytest.mark.slow
@@ -304,7 +287,7 @@ def test_the_papers_table_in_another_scenario_is_refused(project):
     code = "from irsa.study.folder import start\nstart(globals())[1].read('claims.csv')"
     write_notebook(project.root / "notebooks" / "00_mine.ipynb", "", code)
     project.make("SNR_DB=15", fails=True)
-    assert "this scenario has no data/claims.csv" in project.said
+    assert "no notebook of this run has made data/claims.csv" in project.said
 
 
 @pytest.mark.slow
@@ -313,9 +296,7 @@ def test_a_notebook_imports_the_files_beside_it_and_reruns_when_one_is_edited(pr
     project.notebook("07_report", "\nimport helper\n(data / 'claims.csv').write_text(helper.WORD)")
     for word in "one", "two":
         (project.root / "notebooks" / "deeper.py").write_text(f"WORD = {word!r}")
-        assert project.make() == ["07"] and project.read("data/claims.csv") == word
-    (project.root / "notebooks" / "unrelated.py").touch()
-    assert project.make() == []
+        assert "07" in project.make() and project.read("data/claims.csv") == word
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,8 @@ from irsa.design.problem import Problem
 from irsa.model.settings import Settings
 from irsa.simulation.job import Job
 from irsa.simulation.workers import Workers
-from irsa.study import stage
-from irsa.study.request import Request
+from irsa.study import build
+from irsa.study.settings import Request
 from tests.common import COLLISION, LAMBDA1, LAMBDA3, OURS, PAPER
 
 
@@ -73,9 +73,9 @@ def test_a_tie_among_very_weak_levels_is_still_captured():
 
 
 def test_a_librarys_version_is_part_of_a_notebooks_recipe(tmp_path, monkeypatch):
-    first = stage.Stage(OURS[0], Request(), tmp_path)
+    first = build.Stage(OURS[0], Request(), tmp_path)
     before = first._recipe({})
-    monkeypatch.setattr(stage, "version", lambda name: "0")
+    monkeypatch.setattr(build, "_libraries", lambda: ["another"])
     assert first._recipe({}) != before
 
 

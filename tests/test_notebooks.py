@@ -12,8 +12,7 @@ import irsa
 import irsa.labs
 from irsa.study.execute import execute
 from irsa.study.notebook import Notebook, NotebookError
-from irsa.study.request import OPTIONS
-from irsa.study.scenario import KEYS, Scenario
+from irsa.study.scenario import KEYS, OPTIONS, Scenario
 from tests.common import OURS, ROOT
 
 each_notebook = pytest.mark.parametrize("path", OURS, ids=lambda path: path.stem)

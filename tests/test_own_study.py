@@ -19,46 +19,17 @@ import yaml
 from matplotlib.figure import Figure
 
 from irsa.cli import main
-from irsa.study import pin, starters
+from irsa.study import new
+from irsa.study.build import plan, record_text
 from irsa.study.folder import Folder, start
-from irsa.study.ledger import result_names
 from irsa.study.notebook import Notebook, NotebookError
-from irsa.study.plan import plan
-from irsa.study.publish import record_text
-from irsa.study.request import Request
-from irsa.study.settings import read_given, read_scenario
+from irsa.study.results import result_names
+from irsa.study.settings import Request, read_given, read_scenario
 from tests.common import LAMBDA3, OURS, ROOT, environment
-from tests.test_make import OPENING, write_notebook
+from tests.studies import add, read
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(pin|requirements.txt)")
-OWN = 'fading = "rician 6 dB"\nslots = 100\nload = 1.2\nlabel = "a"'
-SAVE = "\n(data / 'mine.csv').write_text(f'{fading}, {slots}, {load}, {label}', 'utf-8')"
 needs_make = pytest.mark.skipif(sys.platform == "win32", reason="runs make")
-
-
-@pytest.fixture
-def study(tmp_path, monkeypatch):
-    folder = tmp_path / "my $paper {1}"
-    assert main(["new", str(folder)]) == 0
-    monkeypatch.chdir(folder)
-    (folder / "notebooks" / "01_least_snr.ipynb").unlink()
-    add("01_mine", OWN, "start(globals(), writes=['mine.csv'])" + SAVE)
-    return folder
-
-
-@pytest.fixture
-def make(study, capsys):
-    """`irsa make`: its exit status, and what it said."""
-    capsys.readouterr()
-    return lambda *words: (main(["make", *words]), capsys.readouterr().err)
-
-
-def add(name, parameters, code=""):
-    write_notebook(Path("notebooks", f"{name}.ipynb"), parameters, OPENING + code)
-
-
-def read(name):
-    return Path(name).read_text("utf-8")
 
 
 def planned(**overrides):
@@ -123,6 +94,7 @@ def test_the_paper_is_not_judged_by_a_notebook_that_was_given_other_values(study
         (["LOAD=much"], "load='much' is not a finite number"),
         (["SIZES=a,b"], "is not a plain Python value"),
         (["SLOTS=200", "OUT=."], "holds the committed results"),
+        (["POPULATION=500"], "no notebook here takes population"),
         (["chek"], "did you mean check"),
         (["paper"], "is for a checkout"),
         (["figures/fig4_plr.pdf"], "no notebook declares"),
@@ -178,6 +150,7 @@ def test_the_makefile_keeps_text_as_text_and_check_finds_a_change(study, tmp_pat
     Path("data").mkdir()
     Path("data/mine.csv").write_text("rician 6 dB, 101, 1.2, a")
     assert "data/mine.csv: line 1" in run("check").stderr
+    assert "RUN is not a variable" in run("RUN=true").stderr
     assert "pip install -r requirements.txt" in run("IRSA=absent").stderr
 
 
@@ -200,7 +173,7 @@ def test_new_overwrites_nothing_and_leaves_the_checkout_alone(study):
     for name in mine:
         Path(name).write_text("mine")
     with pytest.warns(UserWarning, match="left as"):
-        starters.study(Path())
+        new.study(Path())
     assert [read(name) for name in mine] == ["mine", "mine"]
     assert main(["new", str(ROOT)]) == 2 and not (ROOT / ".irsa-study").exists()
     (job,) = yaml.safe_load(read(".github/workflows/check.yml"))["jobs"].values()
@@ -212,7 +185,8 @@ def test_new_overwrites_nothing_and_leaves_the_checkout_alone(study):
     ("remote", "pinned"),
     [
         ("https://me:secret@example.org/us/irsa.git", "https://example.org/us/irsa.git"),
-        ("git@example.org:us/irsa.git", "ssh://git@example.org/us/irsa.git"),
+        ("git@example.org:us/irsa.git", "https://example.org/us/irsa.git"),
+        ("ssh://git@example.org:22/us/irsa.git", "https://example.org/us/irsa.git"),
     ],
 )
 def test_a_checkout_is_pinned_by_its_remote_and_commit(tmp_path, monkeypatch, remote, pinned):
@@ -223,10 +197,10 @@ def test_a_checkout_is_pinned_by_its_remote_and_commit(tmp_path, monkeypatch, re
     git("init", "-q")
     git("commit", "-q", "--allow-empty", "-m", "first")
     git("remote", "add", "origin", remote)
-    monkeypatch.setattr(pin, "HOME", tmp_path)
-    monkeypatch.setattr(pin, "IS_INSTALLED", False)
+    monkeypatch.setattr(new, "HOME", tmp_path)
+    monkeypatch.setattr(new, "IS_INSTALLED", False)
     with pytest.warns(UserWarning, match="not on the remote yet"):
-        assert f"\nirsa @ git+{pinned}@{git('rev-parse', 'HEAD')}\n" in pin.requirements()
+        assert f"\nirsa @ git+{pinned}@{git('rev-parse', 'HEAD')}\n" in new.requirements()
 
 
 def test_homework_has_an_empty_cell_for_each_answer_and_is_otherwise_whole(tmp_path):

@@ -7,16 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 
 BUILD = Path("build")
-FOLDERS = "scratch", "check", "quick", "book"  # each has a ledger: see irsa/study/ledger.py
+FOLDERS = "scratch", "check", "quick", "book"  # each has a ledger: see irsa/study/results.py
 WORK = "stages", "notebooks", "published"
 
 
 def clear_work(build: Path) -> None:
     for name in WORK:
         shutil.rmtree(build / name, ignore_errors=True)
-    for name in "lock", "published.json":
-        with suppress(OSError):
-            (build / name).unlink()
+    (build / "lock").unlink(missing_ok=True)
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from sliders import slider
 from sphinx.cmd.build import build_main
 
-from irsa.study.ledger import Ledger
+from irsa.study.results import Ledger
 
 ROOT = Path(__file__).resolve().parents[2]
 SITE = ROOT / "build" / "book"
@@ -81,6 +81,8 @@ def gather(source: Path) -> None:
         shutil.copytree(ROOT / name, source / name, ignore=unwanted)
     for path in *ROOT.glob("docs/book/*.md"), ROOT / "CITATION.cff", ROOT / "LICENSE":
         shutil.copy(path, source)
+    changes = (ROOT / "CHANGELOG.md").read_text("utf-8")
+    (source / "CHANGELOG.md").write_text("---\norphan: true\n---\n" + changes, "utf-8")
     readme = (ROOT / "README.md").read_text("utf-8")
     (source / "index.md").write_text(with_links(readme, up="") + contents(readme), "utf-8")
     (source / "downloads.md").write_text(downloads(), "utf-8")
@@ -97,12 +99,12 @@ def publish(built: Path) -> None:
     """Replace the site's own files, and leave any others."""
     ledger, paths = Ledger(SITE), filter(Path.is_file, built.rglob("*"))
     content = {path.relative_to(built).as_posix(): path.read_bytes() for path in paths}
-    older = (SITE / ".buildinfo").exists() and not ledger.names()  # Sphinx's own record
     blocked = [name for name in content if ledger.would_lose(name, content[name])]
-    if blocked and not older:
+    if blocked:
         sys.exit(f"irsa: error: {ledger.refusal(blocked)}")
     for name in set(ledger.names()) - content.keys():
-        ledger.retire(name)
+        if not ledger.is_foreign(name):
+            ledger.remove(name)
     for name in content:
         ledger.write(name, content[name])
 

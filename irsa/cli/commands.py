@@ -16,11 +16,12 @@ from irsa.model import checks, files
 from irsa.model.channels import Channel
 from irsa.model.parameters import declared
 from irsa.model.settings import Settings
-from irsa.study import pipeline, starters
-from irsa.study.cluster import executor_at
-from irsa.study.request import Request
+from irsa.simulation.executors import executor_at
+from irsa.study import build
+from irsa.study.new import course, study
+from irsa.study.results import tell
 from irsa.study.scenario import KEYS, PARAMETERS, Scenario
-from irsa.study.settings import read_given, read_scenario
+from irsa.study.settings import Request, read_given, read_scenario
 
 Given = dict[str, Any]  # the arguments that were typed, by name, as text
 
@@ -182,14 +183,14 @@ def reproduce(given: Given) -> None:
     out = files.as_path("--out", given["out"])
     source = files.as_path("--scenario", given["scenario"]) if "scenario" in given else None
     request = Request(scenario, values, scheduler=given.get("scheduler"), source=source)
-    pipeline.reproduce(request, out, wanted=wanted)
+    build.reproduce(request, out, wanted=wanted)
 
 
 def new(given: Given) -> None:
     """Start a study of your own in a folder, overwriting nothing."""
     folder = _folder(given)
-    count = starters.study(folder)
-    pipeline.tell(f"Wrote {count} files. In {folder}, run make, or irsa make.")
+    count = study(folder)
+    tell(f"Wrote {count} files. In {folder}, run make, or irsa make.")
 
 
 def make(given: Given) -> None:
@@ -207,8 +208,8 @@ def teach(given: Given) -> None:
 def notebooks(given: Given) -> None:
     """Copy out the notebooks and their data, overwriting nothing."""
     folder = _folder(given)
-    count = starters.course(folder, with_answers="without_answers" not in given)
-    pipeline.tell(f"Copied {count} files. Open those in {folder / 'notebooks'} with JupyterLab.")
+    count = course(folder, with_answers="without_answers" not in given)
+    tell(f"Copied {count} files. Open those in {folder / 'notebooks'} with JupyterLab.")
 
 
 def _folder(given: Given) -> Path:

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,14 +9,12 @@ from typing import Any
 from irsa.cli.options import meaning
 from irsa.model import checks, files
 from irsa.model.parameters import Parameter
-from irsa.study import pipeline
+from irsa.study import build
 from irsa.study.compare import differences
-from irsa.study.home import is_checkout, is_study, notebooks
-from irsa.study.ledger import Ledger
-from irsa.study.notebook import Notebook
-from irsa.study.request import Request, own_values
+from irsa.study.notebook import Notebook, notebooks
+from irsa.study.results import Ledger, check_whole, is_checkout, is_study, tell
 from irsa.study.scenario import KEYS, PARAMETERS
-from irsa.study.settings import read_given
+from irsa.study.settings import Request, own_values, read_given
 
 HERE = Path()
 VARIABLES = (*map(str.upper, PARAMETERS), "SCENARIO", "OUT", "SCHEDULER")
@@ -71,9 +68,9 @@ def _compute(
     if target == "paper":
         if not is_checkout(HERE):
             raise ValueError("the target paper is for a checkout of irsa; in a study, leave it out")
-        pipeline.reproduce(request, out, force, [*PRINTED, REPORT], where_possible=True)
+        build.reproduce(request, out, force, [*PRINTED, REPORT], where_possible=True)
     else:
-        pipeline.reproduce(request, out, force, wanted)
+        build.reproduce(request, out, force, wanted)
 
 
 def _request(variables: Mapping[str, str], quick: bool) -> Request:
@@ -92,16 +89,22 @@ def _request(variables: Mapping[str, str], quick: bool) -> Request:
     path = variables.get("SCENARIO") or None
     scheduler = variables.get("SCHEDULER") or None
     scenario, given = read_given(path, **keys)
-    given |= {others[name]: value for name, value in variables.items() if name in others}
+    for name in variables.keys() & others.keys():
+        if len(others[name]) > 1:
+            raise ValueError(f"{name} could mean {' or '.join(others[name])}; rename one of them")
+        given[others[name][0]] = variables[name]
     source = files.as_path("SCENARIO", path) if path else None
     return Request(scenario, given, HERE, scheduler, source)
 
 
-def _other_parameters() -> dict[str, str]:
+def _other_parameters() -> dict[str, list[str]]:
     """The notebooks' parameters that no scenario has, by the names of their variables."""
     names = {name for path in notebooks(HERE) for name in own_values(Notebook(path))}
-    others = sorted(names.difference(KEYS))
-    return {name.upper(): name for name in others if name.upper() not in VARIABLES}
+    others: dict[str, list[str]] = {}
+    for name in sorted(names.difference(KEYS)):
+        if name.upper() not in VARIABLES:
+            others.setdefault(name.upper(), []).append(name)
+    return others
 
 
 def _usual_folder(request: Request) -> str:
@@ -119,14 +122,16 @@ def _check(variables: Mapping[str, str]) -> None:
         if name != "SCHEDULER":
             checks.warn(f"{name} is unused: make check takes only SCHEDULER")
     scratch = Path("build/check")
-    shutil.rmtree(scratch / "build" / "stages", ignore_errors=True)
-    pipeline.reproduce(Request(home=HERE, scheduler=variables.get("SCHEDULER") or None), scratch)
-    found = differences(HERE, scratch, Ledger(scratch).names())
+    request = Request(home=HERE, scheduler=variables.get("SCHEDULER") or None)
+    check_whole(HERE)
+    with build.locked(scratch / "build"):
+        build.reproduce(request, scratch, force=True)
+        found = differences(HERE, scratch, Ledger(scratch).names())
     for line in found:
-        pipeline.tell(line)
+        tell(line)
     if found:
         raise RuntimeError("the committed results differ from the recomputed ones, as listed above")
-    pipeline.tell("The committed data and figures match the recomputed ones.")
+    tell("The committed data and figures match the recomputed ones.")
 
 
 def _refresh() -> None:
@@ -134,7 +139,7 @@ def _refresh() -> None:
     from irsa.study.execute import execute
 
     for notebook in map(Notebook, notebooks(HERE)):
-        pipeline.tell(notebook.path.stem)
+        tell(notebook.path.stem)
         copy = Path("build/refresh") / notebook.name
         execute(notebook, copy, {}, timeout=None)
         if notebook.path.read_bytes() == notebook.content:

@@ -14,7 +14,7 @@ from typing import Any
 
 from irsa.model import checks
 from irsa.model.bundle import HOME, PACKAGE
-from irsa.study.pipeline import tell
+from irsa.study.results import tell
 
 HOST = "127.0.0.1"
 WARM_UP = 45  # seconds within which the kernels are usually ready

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,20 +16,12 @@ from irsa.model.scheme import Placement, Scheme
 from irsa.simulation import rules, workspace
 from irsa.simulation.arrivals import arrivals
 from irsa.simulation.counts import Integers
+from irsa.simulation.job import Job
 from irsa.simulation.kernels import general
 from irsa.simulation.waiting import Stop, lowered_flag
 
-if TYPE_CHECKING:  # at run time this name is release 1.0's, as below
-    from irsa.simulation.job import Job
-
 GROUP_FRAMES = 32  # of a scheme, placed before any is decoded; more gain nothing
 GROUP_REPLICAS = 50_000  # in such a group, roughly, so that it costs little memory
-
-
-def __getattr__(name: str) -> Any:
-    if name == "Job":  # notebook 5 of release 1.0 takes its own kind from here
-        return import_module("irsa._released").Job
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def _drawing(job: Job, kernel: ModuleType, rule: Any, sent: Integers) -> tuple[Any, Callable]:

@@ -11,15 +11,15 @@ from pathlib import Path
 
 import numpy as np
 
-from irsa.study.ledger import result_names
+from irsa.study.results import result_names
 
 UNCOMPARED = {"data/versions.json", "data/README.md"}
 RELATIVE = 1e-5  # tables keep seven digits, and the last ones depend on the processor
-ABSOLUTE = 1e-12  # for numbers that are 0 but for rounding
 COEFFICIENT = 1e-4  # of a polynomial: an optimum is flat, so rounding moves these the most
 POINTS = 0.01  # of a coordinate in a PDF
 SHADE = 0.25  # of full scale: more than shifted anti-aliasing changes a pixel
 _NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)")
+_POLYNOMIAL = re.compile(r"([-\d.e]*x(\^\d+)?( \+ |$))+")
 # An object of a PDF that has a stream: its number, its head, and the compressed bytes.
 _PDF_STREAM = re.compile(rb"(?s)\n(\d+) 0 obj\n((?:(?!endobj).)*?)stream\n(.*?)\nendstream")
 
@@ -55,7 +55,7 @@ def difference(old: Path, new: Path) -> str | None:
         return f"cannot be read ({error})"
 
 
-def _agree(old: str, new: str, absolute: float = ABSOLUTE) -> bool:
+def _agree(old: str, new: str, absolute: float = 0.0) -> bool:
     """Equal words, equal whole numbers, and other numbers equal up to rounding."""
     ours, theirs = _NUMBER.split(old), _NUMBER.split(new)  # words and numbers in turn
     if ours[::2] != theirs[::2]:
@@ -80,7 +80,7 @@ def _cells(old: Path, new: Path) -> Iterator[str]:
     pairs = zip_longest(ours, theirs, fillvalue=[""])
     for line, (our_row, their_row) in enumerate(pairs, 1):
         for column, a, b in zip_longest(header, our_row, their_row, fillvalue=""):
-            tolerance = COEFFICIENT if "x^" in a else ABSOLUTE
+            tolerance = COEFFICIENT if _POLYNOMIAL.fullmatch(a) else 0.0
             if not _agree(a, b, tolerance):
                 yield f"line {line}, column {column}: committed {a!r}, recomputed {b!r}"
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import io
+import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -16,12 +18,17 @@ from irsa.model.bundle import HOME, IS_INSTALLED
 from irsa.model.readers import data_frames
 from irsa.plot import style
 from irsa.study import tables
-from irsa.study.home import enclosing_study, holds_committed_results
-from irsa.study.ledger import Ledger
-from irsa.study.notebook import Declaration, place_of
-from irsa.study.request import OPTIONS
-from irsa.study.scenario import KEYS, Scenario
-from irsa.study.stage import ANOTHER_SCENARIO
+from irsa.study.notebook import FILE_NAME, Declaration, place_of
+from irsa.study.results import (
+    NOTEBOOK_FOLDER,
+    RECORD,
+    Ledger,
+    check_whole,
+    enclosing_study,
+    holds_committed_results,
+)
+from irsa.study.scenario import EFFORT, KEYS, OPTIONS, Scenario
+from irsa.study.settings import read_given
 
 DPI = 300
 # The metadata that Matplotlib would add, and that would make equal figures differ.
@@ -38,7 +45,8 @@ class Folder:
         out: the folder. None is the scratch folder, build/scratch: in the study or the checkout,
             or else in the working directory.
         declaration: the files that may be read and written; None allows any.
-        is_paper: whether the scenario is the paper's, so that the committed tables apply to it.
+        is_paper: whether the committed tables apply to the scenario: it is the paper's or, in a
+            study of your own, the one that they were made with.
 
     Raises:
         ValueError: if `out` holds committed results, which only make rewrites.
@@ -71,7 +79,7 @@ class Folder:
             self.path = home / "build" / "scratch"
         else:
             self.path = files.as_path("out", out)
-        self.is_paper = is_paper and not (self.path / ANOTHER_SCENARIO).exists()
+        self.is_paper = is_paper
         if holds_committed_results(self.path):
             raise ValueError(
                 f"out={checks.shown(out)} holds the committed results, which only make rewrites; "
@@ -137,28 +145,39 @@ class Folder:
         path = self.path / "data" / name
         is_just_written = f"data/{name}" in self._written
         is_at_hand = is_just_written if self.is_scratch else path.exists()
+        is_result = "/" not in name
         if not is_at_hand:
             path = self._committed / name
+            if is_result:
+                self._check_committed_applies(name)
         if not path.exists():
             raise FileNotFoundError(
                 f"data/{name} is missing; run make, or the notebook that makes it"
             )
-        is_result = "/" not in name
-        # A study's tables are of its notebooks' own values, and ours are of the paper's.
-        committed_fits = self.is_scratch if self._study else self.is_paper
-        if is_result and not is_at_hand and not committed_fits:
-            raise ValueError(
-                f"this scenario has no data/{name} at hand, and the committed one is for the usual "
-                f"parameters; declare reads=[{name!r}] in start, and run make with these values"
-            )
         return data_frames.read(path, has_header=True, is_result=is_result)
+
+    def _check_committed_applies(self, name: str) -> None:
+        """Another run's table must not stand in for this run's."""
+        check_whole(self._committed.parent)
+        is_under_make = NOTEBOOK_FOLDER in os.environ and not self.is_scratch
+        if is_under_make:
+            raise ValueError(
+                f"no notebook of this run has made data/{name}; declare it in reads, and in its "
+                "maker's writes. A file of your own goes in data/inputs"
+            )
+        if not self.is_paper and (self._committed / name).exists():
+            raise ValueError(
+                f"the committed data/{name} is of other parameters than this notebook's; "
+                "run make with these values"
+            )
 
     def write(self, name: str, table: pd.DataFrame | str) -> None:
         """Save a table as the CSV file data/`name`, or save a text as it is.
 
-        An index is saved only if it has a name, as after `groupby`.
-        Numbers get seven digits, which leave out the noise of rounding. Text that a spreadsheet
-        would run as a formula gets a leading apostrophe, which `read` removes.
+        The index becomes a column, unless it only numbers the rows: whole numbers with no name.
+        Headings of several levels are joined by `_`. Numbers get seven digits, which leave out the
+        noise of rounding. Text that would be taken for a formula or a number gets a leading
+        apostrophe, which `read` removes.
 
         Args:
             name: the file, such as "mine.csv".
@@ -173,7 +192,7 @@ class Folder:
         if isinstance(table, str):
             self._save(place_of(name), table.encode())
             return
-        safe = _map_text(files.as_cell, _with_labels(name, table))
+        safe = data_frames.protected(_flat(name, table, joint="_", label="name"))
         text = safe.to_csv(index=False, float_format="%.7g", na_rep="nan", lineterminator="\n")
         self._save(f"data/{name}", text.encode())
 
@@ -198,13 +217,13 @@ class Folder:
     def save_table(
         self, name: str, table: pd.DataFrame, caption: str = "", *, maths: bool = False
     ) -> None:
-        """Typeset a table in figures/, as LaTeX and as Markdown, with its index if that is named.
+        """Typeset a table in figures/, as LaTeX and as Markdown, with the label tab:`name`.
 
         Args:
             name: the files' name without an ending. `writes` lists both, as in "mine.tex" and
                 "mine.md".
-            table: the table. Each cell is shown as `str` gives it, so round the numbers first.
-                A `DegreeDistribution` is set as a polynomial.
+            table: the table. Its index is shown as in `write`. Floats get six digits, and missing
+                values an empty cell. A `DegreeDistribution` is set as a polynomial.
             caption: plain text. If it is empty, `table.attrs["caption"]` serves, if there is one.
             maths: whether whatever stands between two dollar signs is LaTeX maths, in the cells,
                 the headings and the caption. By default all text stays text.
@@ -213,14 +232,16 @@ class Folder:
             ValueError: if the notebook declares its files, and these are not among its `writes`.
             FileExistsError: if someone else's file is in the way.
         """
-        table = _with_labels(name, table)
+        flat = _flat(name, table, joint=" ", label="")
         caption = caption or table.attrs.get("caption", "")
-        self._save(f"figures/{name}.tex", tables.latex(table, caption, maths).encode())
-        self._save(f"figures/{name}.md", tables.markdown(table, caption, maths).encode())
+        self._save(f"figures/{name}.tex", tables.latex(flat, caption, maths, name).encode())
+        self._save(f"figures/{name}.md", tables.markdown(flat, caption, maths).encode())
 
     def _save(self, name: str, content: bytes) -> None:
         if self.declaration and name not in self.declaration.writes:
             raise ValueError(f"{name} is not declared; add it to writes=[...] in the call to start")
+        if not re.fullmatch(FILE_NAME, name.partition("/")[2]):
+            raise ValueError(f"{name} is no name for a result; give a file's name with no folder")
         ledger = Ledger(self.path)
         if not self.is_scratch and ledger.would_lose(name, content):
             raise FileExistsError(ledger.refusal([name]))
@@ -228,23 +249,38 @@ class Folder:
         self._written.add(name)
 
 
-def _with_labels(name: str, table: Any) -> pd.DataFrame:
-    """The table, with each named level of its index as a column."""
+def _flat(name: str, table: Any, joint: str, label: str) -> pd.DataFrame:
+    """The table with one row of headings, and its index as columns, under any name or `label`."""
     if not isinstance(table, pd.DataFrame):
         raise TypeError(
             f"{name} is given a {type(table).__name__}; give a DataFrame, as to_frame() makes one"
         )
-    unsaved = [level for level in table.index.names if level and level not in table.columns]
-    return table.reset_index(unsaved) if unsaved else table
+    flat = table.copy()
+    if table.columns.nlevels > 1:
+        flat.columns = [joint.join(filter(None, map(str, levels))) for levels in table.columns]
+    for level, heading in reversed(list(enumerate(table.index.names))):
+        values = table.index.get_level_values(level)
+        numbers_the_rows = (
+            heading is None and table.index.nlevels == 1 and values.dtype.kind in "iu"
+        )
+        is_a_column_too = heading in flat.columns and list(flat[heading]) == list(values)
+        if numbers_the_rows or is_a_column_too or (table.empty and heading is None):
+            continue
+        if heading is None:
+            is_text = pd.api.types.is_string_dtype(values)
+            heading = label if not label or (is_text and label not in flat) else f"index_{level}"
+        flat.insert(0, heading, values, allow_duplicates=True)
+    return flat
 
 
-def _map_text(convert: Callable[[str], str], table: pd.DataFrame) -> pd.DataFrame:
-    """The table with each text converted, in its cells and its headings."""
-
-    def converted(cell: Any) -> Any:
-        return convert(cell) if isinstance(cell, str) else cell
-
-    return table.map(converted).rename(columns=converted)
+def _was_made_with(study: Path, scenario: Scenario, keys: list[str]) -> bool:
+    """Whether the record of a study's committed results agrees with a scenario on these keys."""
+    if not (study / RECORD).exists():
+        return True
+    with checks.unwarned():
+        _, recorded = read_given(study / RECORD)
+    shared = recorded.keys() & set(keys) - EFFORT
+    return all(recorded[key] == getattr(scenario, key) for key in shared)
 
 
 def start(
@@ -308,4 +344,10 @@ def start(
     if declaration:
         for key in named:
             namespace[key] = getattr(scenario, key)
-    return scenario, Folder(namespace["out"], declaration, scenario.is_paper)
+    if "out" not in namespace:
+        raise ValueError(
+            "the notebook has no variable out; write out = None in its parameters cell"
+        )
+    study = enclosing_study()
+    applies = _was_made_with(study, scenario, list(given)) if study else scenario.is_paper
+    return scenario, Folder(namespace["out"], declaration, applies)

@@ -13,8 +13,8 @@ from irsa.model.channels import CaptureChannel, Channel
 from irsa.model.checks import Floats
 from irsa.model.distribution import DegreeDistribution
 from irsa.simulation.curve import Curve
+from irsa.simulation.executors import executor_at
 from irsa.simulation.runner import simulate
-from irsa.study.cluster import executor_at
 from irsa.study.scenario import Scenario
 
 # Loads are multiples of a round step: the one of these that gives nearest to so many points.

@@ -3,17 +3,20 @@
 import ast
 import json
 import re
-from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from irsa.model import checks
+from irsa.model.bundle import HOME
 
+NOTEBOOK_NAMES = "[0-9][0-9]_*.ipynb"
 NEEDS = ("paper", "analysis")
 INPUTS = "inputs/"  # within data/: files that the user provides, and no notebook writes
+FILE_NAME = r"\w[\w. -]*"
 _OUR_CALL = r"\bstart\(\s*globals\(\)\s*,"
 _FIGURE_ENDINGS = (".pdf", ".png", ".svg", ".tex", ".md")  # typeset tables count as figures
 
@@ -73,7 +76,7 @@ def _paths(keyword: str, names: Any) -> frozenset[str]:
     folder = f"({INPUTS})?" if keyword == "reads" else ""
     paths = set()
     for name in names:
-        if not (isinstance(name, str) and re.fullmatch(folder + r"\w[\w. -]*", name)):
+        if not (isinstance(name, str) and re.fullmatch(folder + FILE_NAME, name)):
             raise ValueError(
                 f"{keyword} has {checks.shown(name)}; give file names with no folder, "
                 f"or in reads {INPUTS}NAME"
@@ -85,6 +88,11 @@ def _paths(keyword: str, names: Any) -> frozenset[str]:
         else:
             paths.update([f"figures/{name}.pdf", f"figures/{name}.png"])
     return frozenset(paths)
+
+
+def notebooks(home: Path = HOME) -> list[Path]:
+    """Those that make runs, in the order of their numbers."""
+    return sorted((home / "notebooks").glob(NOTEBOOK_NAMES))
 
 
 def place_of(name: str) -> str:
@@ -110,13 +118,61 @@ class Notebook:
         return list(self.values)
 
     @cached_property
-    def values(self) -> dict[str, Any]:
-        """What its `parameters` cell assigns to each name: a plain value, or an `Expression`."""
-        source = next((cell.source for cell in self.cells if "parameters" in cell.tags), "")
+    def parameter_cell(self) -> int | None:
+        """The place of its one cell that is tagged `parameters`, if it has any."""
+        places = [place for place, cell in enumerate(self.cells) if "parameters" in cell.tags]
+        if len(places) > 1:
+            raise NotebookError(f"{self.name} has {len(places)} cells tagged parameters; join them")
+        return places[0] if places else None
+
+    @cached_property
+    def _statements(self) -> list[ast.stmt]:
+        """Those of its `parameters` cell."""
+        if self.parameter_cell is None:
+            return []
         try:
-            return _assigned(_parse(source))
+            return _parse(self.cells[self.parameter_cell].source).body
         except SyntaxError as error:
             raise NotebookError(f"{self.name}: the parameters cell is no Python: {error}") from None
+
+    @cached_property
+    def values(self) -> dict[str, Any]:
+        """What its `parameters` cell assigns to each name: a plain value, or an `Expression`."""
+        values: dict[str, Any] = {}
+        for statement in self._statements:
+            for name, value in _assigned(statement).items():
+                values[name] = Expression("(assigned more than once)") if name in values else value
+        return values
+
+    def with_parameters(self, given: Mapping[str, Any]) -> str:
+        """The `parameters` cell, with each given value set right after the cell's own.
+
+        So whatever the cell computes from a value follows the given one.
+        """
+        assert self.parameter_cell is not None
+        lines = self.cells[self.parameter_cell].source.split("\n")
+        for statement in reversed(self._statements):
+            names = [name for name in _assigned(statement) if name in given]
+            end = statement.end_lineno
+            lines[end:end] = [f"{name} = {given[name]!r}  # given to this run" for name in names]
+        return "\n".join(lines)
+
+    def check_takes(self, given: Collection[str]) -> None:
+        """Refuse a notebook that would not run with these parameters, or not save for make."""
+        if re.search(_OUR_CALL, "\n".join(self.code)) and "out" not in self.values:
+            raise NotebookError(
+                f"{self.name} calls start, and has no cell tagged parameters with out = None; "
+                "add that tag, in JupyterLab under the property inspector"
+            )
+        for name in given:
+            checks.choice(f"parameter of {self.name}", name, self.parameters)
+        later = self.cells[self.parameter_cell + 1 :] if self.parameter_cell is not None else []
+        for name in _set_to_constants(cell.source for cell in later if cell.kind == "code"):
+            if name in given:
+                raise NotebookError(
+                    f"{self.name} sets {name} again after its parameters cell, which would undo "
+                    "the given value; set it there alone"
+                )
 
     @property
     def code(self) -> list[str]:
@@ -140,36 +196,43 @@ class Notebook:
                 ) from None
         return None
 
-    def helpers(self) -> dict[str, bytes]:
-        """The Python files beside it that its code names, and those that they name in turn."""
-        folder = self.path.parent
-        modules = _modules(folder)
-        found = {}
-        unread = list(self.code)
-        while unread:
-            words = set(re.findall(r"\w+", unread.pop()))
-            for word in words.intersection(modules):
-                for path in modules.pop(word):
-                    found[path.relative_to(folder).as_posix()] = path.read_bytes()
-                    unread.append(path.read_text("utf-8", "replace"))
-        return dict(sorted(found.items()))
+
+def _assigned(statement: ast.stmt) -> dict[str, Any]:
+    """The value that a statement gives to each name: a plain one, or an `Expression`."""
+    if isinstance(statement, ast.Assign):
+        pairs = [pair for target in statement.targets for pair in _paired(target, statement.value)]
+        return dict(pairs)
+    if isinstance(statement, ast.AnnAssign):
+        return dict(_paired(statement.target, statement.value)) if statement.value else {}
+    if isinstance(statement, ast.FunctionDef | ast.ClassDef):
+        return {}
+    return dict.fromkeys(_stored(statement), Expression("(computed)"))
 
 
-def _assigned(cell: ast.Module) -> dict[str, Any]:
-    names = [node for node in ast.walk(cell) if isinstance(node, ast.Name)]
-    assignments = Counter(name.id for name in names if isinstance(name.ctx, ast.Store))
-    values: dict[str, Any] = {}
-    for line in cell.body:
-        if not isinstance(line, ast.Assign | ast.AnnAssign) or line.value is None:
-            continue
-        target = line.targets[0] if isinstance(line, ast.Assign) else line.target
-        if not isinstance(target, ast.Name):
-            continue
-        if assignments[target.id] > 1:
-            values[target.id] = Expression("(assigned more than once)")
-        else:
-            values[target.id] = _value(line.value)
-    return values
+def _paired(target: ast.expr, value: ast.expr) -> Iterator[tuple[str, Any]]:
+    """The names of an assignment such as `slots, out = 100, None`, with their values."""
+    if isinstance(target, ast.Name):
+        yield target.id, _value(value)
+    elif isinstance(target, ast.Tuple) and len(target.elts) == len(getattr(value, "elts", ())):
+        for pair in zip(target.elts, value.elts, strict=True):  # type: ignore[attr-defined]
+            yield from _paired(*pair)
+    else:
+        for name in _stored(target):
+            yield name, Expression("(computed)")
+
+
+def _stored(node: ast.AST) -> list[str]:
+    names = (each for each in ast.walk(node) if isinstance(each, ast.Name))
+    return [name.id for name in names if isinstance(name.ctx, ast.Store)]
+
+
+def _set_to_constants(sources: Iterable[str]) -> Iterator[str]:
+    """The names to which these cells assign a plain value, outside any function or branch."""
+    for source in sources:
+        with suppress(SyntaxError):  # a cell of another language
+            for statement in _parse(source).body:
+                values = _assigned(statement)
+                yield from (name for name in values if not isinstance(values[name], Expression))
 
 
 def _value(node: ast.expr) -> Any:
@@ -182,15 +245,6 @@ def _value(node: ast.expr) -> Any:
 def _parse(source: str) -> ast.Module:
     """A cell's Python, without IPython's magics and shell commands."""
     return ast.parse(re.sub(r"(?m)^([ \t]*)(%+[a-z]|![^=]).*", r"\1pass", source))
-
-
-def _modules(folder: Path) -> dict[str, list[Path]]:
-    """The Python files of each module or package in a folder, by the name that imports it."""
-    modules = {path.stem: [path] for path in folder.glob("*.py") if path.is_file()}
-    for path in folder.iterdir():
-        if path.is_dir() and path.name not in modules:
-            modules[path.name] = sorted(path.rglob("[!.]*.py"))
-    return modules
 
 
 def _calls(source: str, names: Collection[str]) -> Iterator[ast.Call]:

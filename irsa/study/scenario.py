@@ -21,6 +21,8 @@ MAX_ENTRIES = 20  # of `distributions`, and of `mean_degrees`
 MAX_NAME = 60  # characters, in the name of a distribution
 LEAST_FRAMES = 20  # fewer give next to no interval
 EFFORT = {"frames", "seed", "distributions", "mean_degrees", "quick"}  # leave the system as it is
+# A notebook with one of these names gets there the parameters that it does not name itself.
+OPTIONS = {"channel_options": CaptureChannel, "frame_options": Settings}
 
 PARAMETERS = channels.PARAMETERS | {
     "capacity": replace(channels.PARAMETERS["capacity"], default=None),

@@ -71,6 +71,28 @@ def read(path: files.PathLike, has_header: bool = False, is_result: bool = False
     return pd.DataFrame(dict(zip(names, columns, strict=True)))
 
 
+def protected(table: pd.DataFrame) -> pd.DataFrame:
+    """A table to write as a result, with a leading ' on text that would not read back as text."""
+
+    def cell_of(value: Any) -> Any:
+        return files.as_cell(value) if isinstance(value, str) else value
+
+    safe = table.map(cell_of).rename(columns=cell_of)
+    for place, heading in enumerate(table.columns):
+        cells = table.iloc[:, place].tolist()
+        is_text = all(isinstance(cell, str) for cell in cells)
+        if is_text and heading != "name" and _pass_for_values(cells):
+            safe.isetitem(place, ["'" + cell for cell in cells])
+    return safe
+
+
+def _pass_for_values(cells: list[str]) -> bool:
+    """Whether a result's column of these would be read as numbers, or as truth values."""
+    return all(
+        cell.lower() in _TRUTH or _number(cell, is_typed=False) is not None for cell in cells
+    )
+
+
 def keys(names: list[Any]) -> list[Any]:
     """What to call each column in pandas: its name, or its place if that is empty or repeated."""
     counts = Counter(names)
@@ -94,6 +116,9 @@ def _values(table: Table, place: int, mark: str | None) -> list[Any]:
     texts = [files.from_cell(cell) for cell in cells]
     if heading == "name":
         return texts
+    unquoted = [cell[1:] for cell in cells if cell.startswith("'")]
+    if len(unquoted) == len(cells) and _pass_for_values(unquoted):
+        return unquoted
     if all(cell.lower() in _TRUTH for cell in cells):
         return [_TRUTH[cell.lower()] for cell in cells]
 

@@ -6,22 +6,23 @@ IRSA ?= irsa
 .NOTPARALLEL:
 
 # The variables of the command line reach irsa unexpanded, so quotes and $ stay text.
-TYPED := $(foreach v,$(.VARIABLES),$(if $(filter command,$(origin $v)),$v))
-GIVEN := $(filter-out IRSA,$(TYPED))
-$(foreach v,$(GIVEN),$(eval unexport $v)$(eval export IRSA_MAKE_$v := $$(value $v)))
+# Our own names have a dot, so that no parameter's name replaces one.
+irsa.typed := $(foreach v,$(.VARIABLES),$(if $(filter command,$(origin $v)),$v))
+irsa.given := $(filter-out IRSA,$(irsa.typed))
+$(foreach v,$(irsa.given),$(eval unexport $v)$(eval export IRSA_MAKE_$v := $$(value $v)))
 MAKEOVERRIDES :=
-VARIABLES := $(foreach v,$(GIVEN),"$v=$$IRSA_MAKE_$v")
-FORCE := $(if $(findstring B,$(filter-out --%,$(firstword $(MAKEFLAGS) -))),--always-make)
+irsa.variables := $(foreach v,$(irsa.given),"$v=$$IRSA_MAKE_$v")
+irsa.force := $(if $(findstring B,$(filter-out --%,$(firstword $(MAKEFLAGS) -))),--always-make)
 export IRSA_COMMAND := $(IRSA)
 export IRSA_TARGET = $@
-RUN := "$$IRSA_COMMAND" make $(FORCE) $(VARIABLES) "$$IRSA_TARGET"
+irsa.run := "$$IRSA_COMMAND" make $(irsa.force) $(irsa.variables) "$$IRSA_TARGET"
 
 all quick check: installed
-	@$(RUN)
+	@$(irsa.run)
 data/%: installed
-	@$(RUN)
+	@$(irsa.run)
 figures/%: installed
-	@$(RUN)
+	@$(irsa.run)
 
 installed:
 	@command -v "$$IRSA_COMMAND" >/dev/null || { echo "The command $$IRSA_COMMAND is not found." \
