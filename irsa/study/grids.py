@@ -26,7 +26,7 @@ REFINEMENT = 5  # at the peak and at the target a step is cut into so many, or i
 PILOT_FRAMES = 20
 PILOT_SLOTS = 200_000
 # How far off a pilot run's peak and its losses may be
-PEAK_MARGIN = 0.998
+PEAK_MARGIN = 0.996
 LOSS_MARGIN = 1.6
 # Shares of the peak throughput.
 PAST_PEAK = 0.9  # at this, a simulated curve has clearly turned
@@ -124,7 +124,8 @@ def bracketing(scenario: Scenario, scheduler: str | None = None) -> Callable[...
 
     Returns:
         A function `curve_of(dist, slots, frames, **settings)`, which returns a `Curve`. Its
-        `settings` are keywords of `simulate`, and replace the scenario's.
+        `settings` are keywords of `simulate`, and replace the scenario's. With `loads` among
+        them, it runs just those.
 
     Example:
         >>> from irsa.study.scenario import Scenario
@@ -142,8 +143,10 @@ def bracketing(scenario: Scenario, scheduler: str | None = None) -> Callable[...
 
     def curve_of(dist: DegreeDistribution, slots: int, frames: int, **settings: Any) -> Curve:
         settings = usual | settings
-        loads = loads_for(dist, channel, slots, top, target, **settings)
         with executor_at(scheduler) as cluster:
+            if "loads" in settings:
+                return simulate(dist, channel, slots=slots, frames=frames, **settings, **cluster)
+            loads = loads_for(dist, channel, slots, top, target, **settings)
             curve = simulate(dist, channel, loads, slots, frames, **settings, **cluster)
             starts_too_high = curve.plr[0] > target or curve.throughput.argmax() == 0
             if starts_too_high:
