@@ -25,9 +25,7 @@ REFINEMENT = 5  # at the peak and at the target a step is cut into so many, or i
 # A pilot run has so many frames, and as many more as fit in so many slots.
 PILOT_FRAMES = 20
 PILOT_SLOTS = 200_000
-# How far off a pilot run's peak and its losses may be
-PEAK_MARGIN = 0.996
-LOSS_MARGIN = 1.6
+LOSS_MARGIN = 1.6  # the factor by which a pilot run's loss may be off, near the target
 # Shares of the peak throughput.
 PAST_PEAK = 0.9  # at this, a simulated curve has clearly turned
 WELL_PAST_PEAK = 0.8  # an asymptotic curve is followed further, as finite frames fall more gently
@@ -90,8 +88,8 @@ def loads_for(
 def _refined(pilot: Curve, step: float, slots: int, target_plr: float) -> Floats:
     """The pilot's loads, and more in each gap that is likely to hold the peak or the target."""
     loads = pilot.load
-    most_throughput = loads[1:] * (1 - pilot.plr[:-1])
-    may_hold_peak = most_throughput >= PEAK_MARGIN * pilot.throughput.max()
+    most_throughput = loads[1:] * (1 - pilot.plr_low[:-1])
+    may_hold_peak = most_throughput >= pilot.peak().low
     crosses = (pilot.plr[1:] >= target_plr / LOSS_MARGIN) & (
         pilot.plr[:-1] <= target_plr * LOSS_MARGIN
     )
