@@ -3,11 +3,32 @@ place of the processor's own operations, so that Numba's bounds checks see every
 
 import json
 import sys
+from types import SimpleNamespace
 
 import numpy as np
+from numba.extending import register_jitable
 
 import irsa
 from irsa import CaptureChannel, CollisionChannel, DegreeDistribution, Scheme
+
+
+@register_jitable
+def trailing_zeros(bits):
+    count = np.uint64(0)
+    while not (bits >> count) & np.uint64(1):
+        count += np.uint64(1)
+    return count
+
+
+@register_jitable
+def prefetch(array, index):
+    pass
+
+
+@register_jitable
+def write_block(target, place, value):
+    for step in range(8):
+        target[place + np.uint64(step)] = value + step
 
 
 def in_one_slot(rng, users, slots):
@@ -44,5 +65,8 @@ def counts():
 
 
 if __name__ == "__main__":
-    sys.modules["irsa.simulation.kernels.machine"] = None
+    plain = SimpleNamespace(
+        prefetch=prefetch, trailing_zeros=trailing_zeros, write_block=write_block
+    )
+    sys.modules["irsa.simulation.kernels.machine"] = plain
     print(json.dumps(counts()))

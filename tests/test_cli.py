@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 import irsa
-from irsa.cli import main, teaching
+from irsa.cli import main
 from irsa.cli.commands import COMMANDS
 from irsa.design import sizing
 from tests.common import LAMBDA1, LAMBDA3, PAPER, ROOT, environment, python
@@ -286,12 +286,6 @@ irsa.cli.politely(lambda: print("Λ1"))"""
     done = subprocess.run(python(code), env=settings, capture_output=True, check=True)
     assert done.stdout.count(b"usage:") == len(commands) and not done.stderr
     assert done.stdout.count(b"\\u") == 1
-
-
-def test_a_voila_without_our_hooks_serves_its_plain_page(monkeypatch):
-    monkeypatch.delattr("voila.app.Voila.init_handlers")
-    with pytest.warns(UserWarning, match="its plain page"):
-        assert teaching._application()[1] == "lab"
 
 
 def test_rare_prints_the_table_of_rare_plr(irsa_):

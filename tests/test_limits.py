@@ -35,12 +35,11 @@ def test_each_packed_field_holds_its_limit():
 
 
 @pytest.mark.slow
-def test_the_corners_stay_in_bounds_and_count_the_same_without_numbas_private_parts(tmp_path):
+def test_the_corners_stay_in_bounds_and_count_the_same_with_plain_loops(tmp_path):
     checked = environment(NUMBA_BOUNDSCHECK="1", NUMBA_OPT="0", NUMBA_CACHE_DIR=str(tmp_path))
     command = [sys.executable, "-m", "tests.corners"]
     done = subprocess.run(command, cwd=ROOT, env=checked, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-2000:]
-    assert done.stderr.count("this Numba lacks a part") == 1
     found = json.loads(done.stdout)
     assert found == corners.counts()
     assert found["rings, one slot, cap 1"] == [0, 0, 1000] and found["crowd, parallel"] == [70_000]

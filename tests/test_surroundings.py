@@ -148,11 +148,6 @@ def test_a_save_that_fails_halfway_never_leads_to_another_kernels_code(cache):
     assert isinstance(new_kernel()(21), int)
 
 
-def test_a_numba_that_keeps_its_cache_elsewhere_still_gives_kernels(monkeypatch):
-    monkeypatch.setattr(numba, "njit", lambda **options: lambda function: function)
-    assert new_kernel()(21) == 42
-
-
 def test_the_simulator_refuses_in_one_line_to_run_uncompiled():
     command = [sys.executable, "-m", "irsa", "simulate", "x^3", "--loads", "1"]
     uncompiled = environment(NUMBA_DISABLE_JIT="1")

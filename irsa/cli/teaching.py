@@ -12,7 +12,6 @@ from datetime import UTC, datetime
 from importlib.util import find_spec
 from typing import Any
 
-from irsa.model import checks
 from irsa.model.bundle import HOME, PACKAGE
 from irsa.study.results import tell
 
@@ -34,7 +33,7 @@ def serve(port: int, open_browser: bool) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
     log_filter = _announcer(f"http://{HOST}:{port}", open_browser)
-    app, template = _application()
+    app = _application()
     app.initialize(
         [
             str(HOME / "notebooks" / "teach" / "labs.ipynb"),
@@ -42,7 +41,7 @@ def serve(port: int, open_browser: bool) -> None:
             f"--port={port}",
             "--Voila.port_retries=0",
             "--no-browser",
-            f"--template={template}",
+            "--template=irsa",
             "--preheat_kernel=True",
             "--pool_size=2",
             "--VoilaKernelManager.fill_delay=8",  # once the page that took one has loaded
@@ -86,20 +85,10 @@ def _announcer(url: str, open_browser: bool) -> Callable[[logging.LogRecord], bo
     return log_filter
 
 
-def _application() -> tuple[Any, str]:
-    """Voilà, and the name of the template to use."""
-    from voila.app import Voila
-
-    try:
-        return _tailored(Voila), "irsa"
-    except (ImportError, AttributeError) as lack:
-        checks.warn(f"this Voilà lacks a part that irsa uses ({lack}); its plain page is served")
-        return Voila.instance(), "lab"
-
-
-def _tailored(voila: Any) -> Any:
-    """Our page, which rests on private parts of Voilà and nbconvert."""
+def _application() -> Any:
+    """Voilà with our page, which rests on private parts of Voilà and nbconvert."""
     from nbconvert.exporters.templateexporter import default_filters
+    from voila.app import Voila
     from voila.tornado.handler import TornadoVoilaHandler
 
     from irsa.labs import FrameLab
@@ -115,12 +104,10 @@ def _tailored(voila: Any) -> Any:
             for kernel_id in self.kernel_manager.list_kernel_ids():
                 self.kernel_manager.get_kernel(kernel_id).last_activity = datetime.now(UTC)
 
-    usual_rules = voila.init_handlers
-
-    class Labs(voila):
+    class Labs(Voila):
         def init_handlers(self) -> Any:
             rules = []
-            for pattern, handler, *arguments in usual_rules(self):
+            for pattern, handler, *arguments in super().init_handlers():
                 ours = Page if handler is TornadoVoilaHandler else handler
                 rules.append((pattern, ours, *arguments))
             return rules

@@ -23,6 +23,7 @@ from numpy.typing import NDArray
 
 from irsa.simulation.kernels import draws
 from irsa.simulation.kernels.draws import CHUNK, Degrees, Law, random_bits
+from irsa.simulation.kernels.machine import prefetch, trailing_zeros
 from irsa.simulation.kernels.sweep import sweep
 from irsa.simulation.kernels.tools import (
     ALL_BITS,
@@ -36,9 +37,7 @@ from irsa.simulation.kernels.tools import (
     compiled,
     inlined,
     kernel,
-    prefetch,
     raise_bit,
-    trailing_zeros,
     words_for,
 )
 

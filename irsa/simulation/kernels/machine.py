@@ -1,24 +1,19 @@
-"""Three of the processor's own operations. They rest on private parts of Numba.
-
-Where one is missing this fails to import, and `tools` falls back on plain loops.
-"""
+"""Three of the processor's own operations. They rest on private parts of Numba."""
 
 from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core.base import BaseContext
+from numba import extending
 from numba.core.cgutils import int32_t, voidptr_t
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
+from numba.cpython.unsafe import numbers
 
-__all__ = ["prefetch", "trailing_zeros", "write_block"]
+# Numba's own annotations describe how these are defined, and not how a kernel calls them.
+intrinsic: Any = extending.intrinsic
+trailing_zeros: Any = numbers.trailing_zeros  # (bits): the place of the lowest set bit
 
 LANES = 8  # the BLOCK of `tools`
 FOR_READING, KEEP_CLOSE, AS_DATA = int32_t(0), int32_t(3), int32_t(1)  # options of llvm.prefetch
-# Looked up now, so that a missing one is an error of this import and not of a compilation.
-_make_array = BaseContext.make_array
-_cast = BaseContext.cast
 
 
 @intrinsic
@@ -26,8 +21,8 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Ask for `array[index]` to be brought into the cache."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = _make_array(context, array)(context, builder, arguments[0]).data
-        offset = _cast(context, builder, arguments[1], index, numba.intp)
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        offset = context.cast(builder, arguments[1], index, numba.intp)
         address = builder.bitcast(builder.gep(data, [offset]), voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [voidptr_t, int32_t, int32_t, int32_t])
         hint = builder.module.declare_intrinsic("llvm.prefetch", [voidptr_t], kind)
@@ -42,7 +37,7 @@ def write_block(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         block = ir.VectorType(int32_t, LANES)
-        data = _make_array(context, array)(context, builder, arguments[0]).data
+        data = context.make_array(array)(context, builder, arguments[0]).data
         lone = builder.insert_element(block(None), arguments[2], int32_t(0))
         repeated = builder.shuffle_vector(lone, lone, block(None))
         values = builder.add(repeated, block(list(range(LANES))))

@@ -19,6 +19,7 @@ from numpy import uint32, uint64
 
 from irsa.simulation.kernels import draws
 from irsa.simulation.kernels.draws import CHUNK, NUMBER_BITS, Degrees
+from irsa.simulation.kernels.machine import trailing_zeros
 from irsa.simulation.kernels.sweep import sweep
 from irsa.simulation.kernels.tools import (
     ALL_BITS,
@@ -35,7 +36,6 @@ from irsa.simulation.kernels.tools import (
     compiled,
     inlined,
     kernel,
-    trailing_zeros,
     words_for,
     write_run,
 )

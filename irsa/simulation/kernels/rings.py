@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 
 from irsa.simulation.kernels import draws
 from irsa.simulation.kernels.draws import CHUNK, NUMBER, NUMBER_BITS, Degrees, Law, snap
+from irsa.simulation.kernels.machine import prefetch, trailing_zeros
 from irsa.simulation.kernels.sweep import sweep
 from irsa.simulation.kernels.tools import (
     ALL_BITS,
@@ -37,9 +38,7 @@ from irsa.simulation.kernels.tools import (
     copy,
     inlined,
     kernel,
-    prefetch,
     set_bit,
-    trailing_zeros,
     words_for,
 )
 

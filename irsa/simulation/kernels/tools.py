@@ -12,7 +12,7 @@ from numba.extending import register_jitable
 from numpy import uint64
 from numpy.typing import NDArray
 
-from irsa.model import checks
+from irsa.simulation.kernels.machine import write_block
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]
@@ -32,18 +32,6 @@ BLOCK = 8  # entries of one vector: with 512 bits the processor would lower its 
 RUN = 2 * BLOCK  # entries that `write_run` always writes
 
 
-def _options() -> dict[str, Any]:
-    """Nothing here allocates, so reference counting would be pure cost. Its switch is private."""
-    options: dict[str, Any] = {"error_model": "numpy"}
-    try:
-        from numba.core.cpu import CPUTargetOptions
-    except ImportError:
-        return options
-    if hasattr(CPUTargetOptions, "_nrt"):
-        options["_nrt"] = False
-    return options
-
-
 def _digest() -> str:
     """A hash of the kernels' sources. An editor's stray files are not among them."""
     digest = hashlib.sha256()
@@ -53,7 +41,8 @@ def _digest() -> str:
     return digest.hexdigest()[:10]
 
 
-_OPTIONS = _options()
+# Nothing here allocates, so reference counting, whose switch is `_nrt`, would be pure cost.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _DIGEST = _digest()
 
 
@@ -114,40 +103,8 @@ def kernel(function: Callable[..., Any]) -> Any:
         dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable
         return numba.njit(nogil=True, **_OPTIONS)(function)
-    if hasattr(dispatcher, "_cache"):  # it is private
-        dispatcher._cache = _ForgivingCache(dispatcher._cache)
+    dispatcher._cache = _ForgivingCache(dispatcher._cache)
     return dispatcher
-
-
-@inlined
-def _plain_trailing_zeros(bits: np.uint64) -> np.uint64:
-    count = uint64(0)
-    while not (bits >> count) & ONE:
-        count += ONE
-    return count
-
-
-@inlined
-def _no_prefetch(array: NDArray[Any], index: int) -> None:
-    pass
-
-
-@inlined
-def _plain_write_block(target: Indices, place: np.uint64, value: np.uint32) -> None:
-    for step in range(BLOCK):
-        target[place + uint64(step)] = value + step
-
-
-trailing_zeros: Any  # (bits): the place of the lowest set bit
-prefetch: Any  # (array, index): fetch it ahead of need; no result changes
-write_block: Any  # (array, index, value): write BLOCK numbers from `value` up
-try:
-    from irsa.simulation.kernels.machine import prefetch, trailing_zeros, write_block
-except (ImportError, AttributeError) as lack:
-    checks.warn(f"this Numba lacks a part that irsa uses ({lack}); results hold, but come slower")
-    trailing_zeros = _plain_trailing_zeros
-    prefetch = _no_prefetch
-    write_block = _plain_write_block
 
 
 def words_for(slots: int) -> int:
