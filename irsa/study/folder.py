@@ -192,7 +192,7 @@ class Folder:
         if isinstance(table, str):
             self._save(place_of(name), table.encode())
             return
-        safe = data_frames.protected(_flat(name, table, joint="_", label="name"))
+        safe = data_frames.protected(_flat(name, table, joint="_", label="index"))
         text = safe.to_csv(index=False, float_format="%.7g", na_rep="nan", lineterminator="\n")
         self._save(f"data/{name}", text.encode())
 
@@ -258,17 +258,15 @@ def _flat(name: str, table: Any, joint: str, label: str) -> pd.DataFrame:
     flat = table.copy()
     if table.columns.nlevels > 1:
         flat.columns = [joint.join(filter(None, map(str, levels))) for levels in table.columns]
+    may_number_the_rows = table.index.dtype.kind in "iu" or table.empty
+    if may_number_the_rows and table.index.names == [None]:
+        return flat
     for level, heading in reversed(list(enumerate(table.index.names))):
         values = table.index.get_level_values(level)
-        numbers_the_rows = (
-            heading is None and table.index.nlevels == 1 and values.dtype.kind in "iu"
-        )
-        is_a_column_too = heading in flat.columns and list(flat[heading]) == list(values)
-        if numbers_the_rows or is_a_column_too or (table.empty and heading is None):
+        if heading in flat.columns and list(flat[heading]) == list(values):
             continue
         if heading is None:
-            is_text = pd.api.types.is_string_dtype(values)
-            heading = label if not label or (is_text and label not in flat) else f"index_{level}"
+            heading = f"{label}_{level}" if label and label in flat.columns else label
         flat.insert(0, heading, values, allow_duplicates=True)
     return flat
 
@@ -277,8 +275,11 @@ def _was_made_with(study: Path, scenario: Scenario, keys: list[str]) -> bool:
     """Whether the record of a study's committed results agrees with a scenario on these keys."""
     if not (study / RECORD).exists():
         return True
-    with checks.unwarned():
-        _, recorded = read_given(study / RECORD)
+    try:
+        with checks.unwarned():
+            _, recorded = read_given(study / RECORD)
+    except ValueError:  # make must still be able to run, and write it anew
+        return False
     shared = recorded.keys() & set(keys) - EFFORT
     return all(recorded[key] == getattr(scenario, key) for key in shared)
 
