@@ -251,6 +251,11 @@ def test_a_few_users_in_a_vast_frame_are_refused_before_the_waterfall(monkeypatc
         rare_plr(regular(degree), COLLISION, [0.001], 10**6)
 
 
+def test_a_high_degree_whose_waterfall_is_at_a_low_load_is_not_refused(monkeypatch):
+    monkeypatch.setattr(measure, "FAR_REPLICAS", 1)
+    assert rare_plr(regular(30), COLLISION, [0.3], 200).plr[0] > 0.9
+
+
 def test_loads_near_the_waterfall_may_climb_to_it_in_larger_frames(monkeypatch):
     usual = rare_plr(regular(3), COLLISION, [0.6], 40)
     monkeypatch.setattr(measure, "FAR_REPLICAS", 1)

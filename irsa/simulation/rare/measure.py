@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING
 
@@ -138,8 +139,9 @@ def _check_size(job: Job, replicas: int, most_replicas: int) -> None:
             f"the highest load makes {replicas} replicas in a frame; the limit of rare_plr is "
             f"{MAX_REPLICAS}, so use fewer slots, or finite_length_plr"
         )
-    waterfall_load = getattr(job.channel, "capacity", 1)  # roughly
-    at_waterfall = round(waterfall_load * job.settings.slots * job.dist.mean_degree)
+    # At the waterfall a slot holds about 1 + ln d̄ replicas, or more if it can resolve several.
+    in_a_slot = getattr(job.channel, "capacity", 1) + math.log(job.dist.mean_degree)
+    at_waterfall = round(in_a_slot * job.settings.slots)
     if at_waterfall >= most_replicas:
         raise too_long(job.settings.slots, at_waterfall, most_replicas)
 
