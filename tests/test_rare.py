@@ -16,6 +16,7 @@ from scipy.stats import binom
 
 import irsa
 from irsa import CaptureChannel, CollisionChannel, DegreeDistribution, rare_plr
+from irsa.analysis.finite.loss_curve import formula_plr
 from irsa.simulation.rare import measure, rounds, slot_sampler
 from tests.common import COLLISION, LAMBDA1, NEWER, PAPER, RECEIVERS, TIED, python
 
@@ -115,7 +116,7 @@ def test_stalls_from_a_few_very_high_degrees_are_not_missed(monkeypatch):
     channel = CaptureChannel(24, 4.2, max_colliders=5)
     with irsa.model.checks.unwarned():
         table = rare_plr(dist, channel, [0.95], 500, precision=1)
-        predicted = irsa.finite_length_plr(dist, channel, 0.95, 500)
+    (predicted,), _ = formula_plr(dist, channel, np.array([0.95]), 500)
     assert table.waterfall[0] > 30 * table.floor[0] and table.plr[0] > predicted / 5
 
 
