@@ -52,13 +52,14 @@ test-browser: environment book ## Drive the labs and the book in Chromium
 	@$(irsa.py) -m pytest -m browser tests
 
 test-install: environment ## Install afresh with pip and with conda, and test that
-	@OPENBLAS_NUM_THREADS=1 $(irsa.py) -m pytest -n 2 -m install tests
+	@OPENBLAS_NUM_THREADS=1 $(irsa.py) -m pytest -n 2 --dist loadgroup -m install tests
 
 check: environment ## Recompute everything in build/check, and compare with what is committed
 	@$(irsa.run) check
 
 notebooks: all ## Refresh the notebooks' committed outputs, and the manual's table of parameters
 	@$(irsa.run) notebooks
+	@$(irsa.py) -m tools.manual
 
 # It serves the whole checkout, so that the notebooks' links to docs/ work.
 lab: environment ## Open the notebooks in JupyterLab

@@ -11,7 +11,7 @@ dependencies:
   - distributed>=2025.1
   - filelock>=3.25
   - ipykernel>=6.17
-  - ipywidgets>=7.7
+  - ipywidgets>=7.7.1
   - jupyter_client>=7.4
   - jupyterlab>=4.3
   - llvmlite>=0.44

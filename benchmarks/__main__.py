@@ -6,8 +6,8 @@ import sys
 import pandas as pd
 
 from benchmarks import accuracy, coverage, labs, rare, resources, speed, stream, trials
-from irsa.model import checks
-from irsa.simulation.workers import cores
+from irsa.base import checks
+from irsa.simulation.running.workers import cores
 from irsa.study.tables import markdown
 
 SECTIONS = {

@@ -13,8 +13,9 @@ import irsa
 from benchmarks.cases import SHORT, Case, random_case, random_channel
 from benchmarks.speed import CHANNEL, Row
 from irsa.analysis.finite.loss_curve import formula_plr
+from irsa.base.checks import unwarned
 from irsa.design import sizing
-from irsa.model.checks import UnreachableTargetError, unwarned
+from irsa.model.limits import UnreachableTargetError
 from irsa.model.settings import Settings
 from irsa.simulation import readings
 from irsa.simulation.rare import rounds

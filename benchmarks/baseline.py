@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 import irsa
 from irsa.analysis.finite import ripple
-from irsa.analysis.finite.floor import SMALL
+from irsa.analysis.finite.larger_sets import SMALL
 from irsa.analysis.finite.slot_tables import slots_of
 
 

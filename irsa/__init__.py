@@ -11,20 +11,20 @@ from irsa import paper
 from irsa.analysis.capture import decoding_probability, ordered_probability
 from irsa.analysis.evolution import asymptotic_plr, density_evolution, threshold, threshold_bound
 from irsa.analysis.slot import slot_update
-from irsa.design.endless import optimize
+from irsa.base.data_frames import read_table
+from irsa.design.asymptotic import optimize
 from irsa.design.finite_length import finite_length_plr
 from irsa.design.frames import optimize_frame
 from irsa.model.channels import CaptureChannel, CollisionChannel
 from irsa.model.distribution import DegreeDistribution
 from irsa.model.frame import Frame
-from irsa.model.readers.data_frames import read_table
 from irsa.model.receiver import decode
 from irsa.model.scheme import Scheme
 from irsa.simulation.curve import Curve
 from irsa.simulation.frames import frame_losses, outcomes
 from irsa.simulation.monte_carlo import monte_carlo
 from irsa.simulation.rare.measure import rare_plr
-from irsa.simulation.runner import simulate
+from irsa.simulation.simulate import simulate
 from irsa.simulation.stream import receive
 
 __version__ = "1.4.0"

@@ -5,8 +5,8 @@ from __future__ import annotations
 import csv
 from typing import TYPE_CHECKING
 
-from irsa.model.bundle import HOME
-from irsa.model.distribution import DegreeDistribution
+from irsa.base.bundle import HOME
+from irsa.model import DegreeDistribution
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import nbformat
 
+from irsa.study.settings import read_given
+
 # The pipeline reads the call to start from the source. This stand-in spares the imports.
 OPENING = """from pathlib import Path
 def start(*_, **__): pass
@@ -28,3 +30,7 @@ def add(name, parameters, code=""):
 
 def read(name):
     return Path(name).read_text("utf-8")
+
+
+def read_scenario(*arguments, **overrides):
+    return read_given(*arguments, **overrides)[0]

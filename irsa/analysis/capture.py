@@ -7,15 +7,17 @@ import math
 import numpy as np
 
 from irsa.analysis import sampling
-from irsa.model import checks, support
-from irsa.model.channels import (
+from irsa.base import Floats, checks
+from irsa.model import (
     CaptureChannel,
     Channel,
     CollisionChannel,
+    DegreeDistribution,
+    Scheme,
+    limits,
+    support,
 )
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution, check_distribution
-from irsa.model.scheme import Scheme
+from irsa.model.distribution import check_distribution
 
 MAX_REPLICAS = 2048  # in a slot: as many as the largest table of `sampling` has rows
 LOG_HUGE = 700  # exp overflows a little above this
@@ -25,7 +27,7 @@ def check_analysable(channel: Channel, *dists: DegreeDistribution) -> None:
     """Refuse a channel or a scheme that the analysis does not describe."""
     for dist in dists:
         if isinstance(dist, Scheme):
-            raise checks.NoAnalysisError(
+            raise limits.NoAnalysisError(
                 f"the analysis needs a degree distribution, and {dist!r} is none; use simulate"
             )
         check_distribution(dist)

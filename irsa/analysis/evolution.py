@@ -18,11 +18,9 @@ from irsa.analysis import sampling
 from irsa.analysis.capture import check_analysable, has_closed_form
 from irsa.analysis.numerics import RELATIVE_ONLY, ROOT_STEPS, scan
 from irsa.analysis.slot import Update, crowding, update_of
-from irsa.model import checks
-from irsa.model.channels import Channel, CollisionChannel
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution
-from irsa.model.progress import tick, waiting
+from irsa.base import Floats, checks
+from irsa.base.progress import tick, waiting
+from irsa.model import Channel, CollisionChannel, DegreeDistribution, limits
 
 MAX_ITERATIONS = 10**6
 EMPTY = 1e-200  # replicas in a slot, below which the frame counts as empty
@@ -80,7 +78,7 @@ def density_evolution(
     """
     check_analysable(channel, dist)
     update = update_of(channel)
-    load = checks.number("load", load, 0, checks.MAX_LOAD)
+    load = checks.number("load", load, 0, limits.MAX_LOAD)
     iterations = checks.count("iterations", iterations, 0, MAX_ITERATIONS)
 
     replicas = load * dist.mean_degree  # in a slot
@@ -124,9 +122,9 @@ def asymptotic_plr(dist: DegreeDistribution, channel: Channel, load: ArrayLike) 
     """
     check_analysable(channel, dist)
     update = update_of(channel)
-    loads = checks.array("load", load, 0, checks.MAX_LOAD)
-    limits = [_limit(dist, update, one) for one in loads.flat]
-    plr = [min(dist(p), 1.0) for p in limits]
+    loads = checks.array("load", load, 0, limits.MAX_LOAD)
+    failures = [_limit(dist, update, one) for one in loads.flat]
+    plr = [min(dist(p), 1.0) for p in failures]
     return np.reshape(plr, loads.shape) if loads.ndim else plr[0]
 
 
@@ -211,7 +209,7 @@ def threshold(dist: DegreeDistribution, channel: Channel, target_plr: float = 1e
     """
     check_analysable(channel, dist)
     update = update_of(channel)
-    tolerable = tolerable_failure(dist, checks.target(target_plr))
+    tolerable = tolerable_failure(dist, limits.target(target_plr))
     _check_within_tables(dist, channel, tolerable)
     start = crowding(update, tolerable)  # ν_0
     if start == 0:
@@ -300,10 +298,10 @@ def threshold_bound(
     """
     check_analysable(channel)
     update = update_of(channel)
-    delivered = 1 - checks.target(target_plr)
+    delivered = 1 - limits.target(target_plr)
     if mean_degree is None:
         return _whole_area(channel, update) / delivered
-    mean = checks.number("mean_degree", mean_degree, 1, checks.MAX_DEGREE)
+    mean = checks.number("mean_degree", mean_degree, 1, limits.MAX_DEGREE)
 
     def surplus(load: float) -> float:
         return _area(update, 0.0, load * mean) / load - delivered

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from irsa.model.checks import Floats
+from irsa.base import TINY, Floats
 
-TINY = 1e-300  # stands for 0 in a logarithm or a divisor
 # ln of the least factor worth keeping. Two of them still multiply to a normal float, and
 # arithmetic on subnormal ones is very slow.
 LOG_SPECK = -300

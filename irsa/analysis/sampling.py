@@ -8,10 +8,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from irsa.analysis.numerics import TINY
-from irsa.model.channels import CaptureChannel, allowance
-from irsa.model.checks import Floats
-from irsa.model.progress import tick
+from irsa.base import TINY, Floats
+from irsa.base.progress import tick
+from irsa.model import CaptureChannel
+from irsa.model.channels import allowance
 
 REACH = 7  # standard deviations, and as many counts more, that cover a Poisson law
 MIN_ROWS, MAX_ROWS = 32, 2048  # of a table of failures, which doubles as it is needed

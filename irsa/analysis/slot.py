@@ -16,18 +16,13 @@ from scipy.special import gammainc
 
 from irsa.analysis import sampling
 from irsa.analysis.capture import by_step, check_analysable, has_closed_form
-from irsa.analysis.numerics import RELATIVE_ONLY, ROOT_STEPS, TINY, poisson
-from irsa.model import checks
-from irsa.model.channels import (
-    CaptureChannel,
-    Channel,
-    CollisionChannel,
-)
-from irsa.model.checks import Floats
-from irsa.model.progress import tick, waiting
+from irsa.analysis.numerics import RELATIVE_ONLY, ROOT_STEPS, poisson
+from irsa.base import TINY, Floats, checks
+from irsa.base.progress import tick, waiting
+from irsa.model import CaptureChannel, Channel, CollisionChannel, limits
 
 Update = Callable[..., Any]
-MAX_MEAN = checks.MAX_LOAD * checks.MAX_DEGREE  # replicas in a slot: the greatest G·d̄
+MAX_MEAN = limits.MAX_LOAD * limits.MAX_DEGREE  # replicas in a slot: the greatest G·d̄
 ENDLESS = 80  # colliders, among which the closed form decodes less than 1e-23 of the time
 TERMS = 20  # of the closed form. They die so fast that these reach machine precision for any ν.
 LOG_NEGLIGIBLE = -200  # a term whose constant factor is below this is dropped

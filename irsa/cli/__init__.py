@@ -18,9 +18,9 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import irsa
+from irsa.base import checks
 from irsa.cli.commands import COMMANDS
 from irsa.cli.options import POSITIONAL, flag, keywords
-from irsa.model import checks
 
 # Exit statuses. A shell reports a signal as 128 plus its number, and we follow it.
 FAILED = 1

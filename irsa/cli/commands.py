@@ -7,21 +7,20 @@ from typing import Any
 
 import irsa
 from irsa.analysis.finite.loss_curve import check_predictable
+from irsa.base import checks, files
+from irsa.base.parameters import declared
 from irsa.cli import make as targets
 from irsa.cli import options, teaching
 from irsa.cli.options import CHANNEL, FRAME_METHODS, numbers, refuse
 from irsa.design import confirm, sizing
-from irsa.design.endless import METHODS
-from irsa.model import checks, files
-from irsa.model.channels import Channel
-from irsa.model.parameters import declared
-from irsa.model.settings import Settings
-from irsa.simulation.executors import executor_at
+from irsa.design.asymptotic import METHODS
+from irsa.model import Channel, Settings, limits
+from irsa.simulation.running.executors import executor_at
 from irsa.study import build
 from irsa.study.new import course, study
 from irsa.study.results import tell
 from irsa.study.scenario import KEYS, PARAMETERS, Scenario
-from irsa.study.settings import Request, read_given, read_scenario
+from irsa.study.settings import Request, read_given
 
 Given = dict[str, Any]  # the arguments that were typed, by name, as text
 
@@ -31,7 +30,7 @@ MAX_PORT = 65535
 
 def _scenario(given: Given, *own: str) -> Scenario:
     """The parameters given. A study's limits on a command's `own` ones do not apply to it."""
-    return read_scenario(is_study=False, **_parameters(given, *own))
+    return read_given(is_study=False, **_parameters(given, *own))[0]
 
 
 def _parameters(given: Given, *own: str) -> Given:
@@ -90,14 +89,14 @@ def _optimize_frame(given: Given) -> None:
             )
         refuse(given, "seed", "is unused by the formula; drop it, or give --method search")
 
-    limits = numbers(given, "slots", "min_degree", "max_degree")
+    bounds = numbers(given, "slots", "min_degree", "max_degree")
     best = irsa.optimize_frame(
-        channel, target_plr=scenario.target_plr, method=method, seed=scenario.seed, **limits
+        channel, target_plr=scenario.target_plr, method=method, seed=scenario.seed, **bounds
     )
     print(format(best, POLYNOMIAL), flush=True)
     summary = f"mean degree {best.mean_degree:.4g}"
     if is_predictable:
-        settings = Settings(int(limits["slots"]))
+        settings = Settings(int(bounds["slots"]))
         users = sizing.most_users(best, channel, settings, scenario.target_plr)
         load = users / settings.slots
         if not confirm.cap_binds(best, channel, settings, load):  # the prediction knows no cap
@@ -108,7 +107,7 @@ def _optimize_frame(given: Given) -> None:
 def _is_predictable(channel: Channel) -> bool:
     try:
         check_predictable(channel)
-    except checks.NoAnalysisError:
+    except limits.NoAnalysisError:
         return False
     return True
 

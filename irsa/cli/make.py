@@ -1,14 +1,11 @@
 """`irsa make`: the targets and variables of make, for the study or the checkout that we are in."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from irsa.cli.options import meaning
-from irsa.model import checks, files
-from irsa.model.parameters import Parameter
+from irsa.base import checks, files
 from irsa.study import build
 from irsa.study.compare import differences
 from irsa.study.notebook import Notebook, notebooks
@@ -147,25 +144,3 @@ def _refresh() -> None:
         else:
             checks.warn(f"{notebook.name} was saved meanwhile, so it is left as you saved it")
         copy.unlink()
-    if is_checkout(HERE):
-        manual = HERE / "docs" / "scenarios.md"
-        old_table = r"\| Key \| Default \|.*\n(\|.*\n)+"
-        text = re.sub(old_table, lambda _: parameter_table(), files.read_text(manual), count=1)
-        files.write(manual, text)
-
-
-def parameter_table() -> str:
-    """The manual's table of parameters."""
-    lines = ["| Key | Default | Meaning | Range |", "|---|---|---|---|"]
-    for name, each in PARAMETERS.items():
-        lines.append(f"| `{name}` | `{each.usual}` | {meaning(each)} | {_span(each)} |")
-    return "\n".join(lines) + "\n"
-
-
-def _span(parameter: Parameter) -> str:
-    if parameter.limits is None:
-        return ""
-    low, high = parameter.limits
-    if high == checks.MAX_SEED:
-        return f"{low:g} to 2⁶⁴ − 1"
-    return re.sub(r"e\+0?", "e", f"{low:g} to {high:g}")  # 1e+06 becomes 1e6

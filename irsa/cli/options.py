@@ -6,11 +6,12 @@ import unicodedata
 from typing import Any
 
 from irsa import paper
-from irsa.design.endless import METHODS
+from irsa.base import checks
+from irsa.base.notation import read_number
+from irsa.base.parameters import Parameter, declared
+from irsa.design.asymptotic import METHODS
 from irsa.design.problem import Problem
-from irsa.model import channels, checks
-from irsa.model.distribution import DegreeDistribution
-from irsa.model.parameters import Parameter, declared, read_number
+from irsa.model import DegreeDistribution, channels, limits
 from irsa.study.scenario import PARAMETERS
 
 CHANNEL = ("channel", *channels.PARAMETERS)
@@ -158,10 +159,10 @@ def loads(given: dict[str, Any]) -> list[float]:
             raise ValueError(f"--loads {word} is ambiguous; use a decimal point, or a space")
         for part in filter(None, word.split(",")):
             found += _load_or_range(part)
-        if len(found) > checks.MAX_LOADS:
+        if len(found) > limits.MAX_LOADS:
             break
-    if not 1 <= len(found) <= checks.MAX_LOADS:
-        raise ValueError(f"--loads {checks.shown(text)} must give 1 to {checks.MAX_LOADS} loads")
+    if not 1 <= len(found) <= limits.MAX_LOADS:
+        raise ValueError(f"--loads {checks.shown(text)} must give 1 to {limits.MAX_LOADS} loads")
     return found
 
 
@@ -177,12 +178,12 @@ def _load_or_range(text: str) -> list[float]:
         # From above 0, only one of the two readings gives several loads.
         longer = max(ours, matlabs, key=len)
         # A range that is too long in one order must not pass as a single load in the other.
-        is_too_long = max(second, third) - first >= min(second, third) * checks.MAX_LOADS
+        is_too_long = max(second, third) - first >= min(second, third) * limits.MAX_LOADS
         if longer and not is_too_long:
             return longer
     raise ValueError(
         f"--loads {text} is no range; give first:last:step or first:step:last, rising, "
-        f"with at most {checks.MAX_LOADS} loads"
+        f"with at most {limits.MAX_LOADS} loads"
     )
 
 
@@ -193,7 +194,7 @@ def _field(text: str) -> float:
 
 def _steps(first: float, last: float, step: float) -> list[float]:
     """The loads of a range; none if it does not rise, or has too many."""
-    if step <= 0 or not 0 <= last - first < step * checks.MAX_LOADS:
+    if step <= 0 or not 0 <= last - first < step * limits.MAX_LOADS:
         return []
     count = int((last - first) / step + ROUNDING) + 1
     return [first + k * step for k in range(count)]

@@ -1,22 +1,21 @@
 """`irsa teach`: the labs as one page."""
 
+import asyncio
 import base64
 import logging
 import os
 import socket
 import sys
-import threading
 import webbrowser
-from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
-from irsa.model.bundle import HOME, PACKAGE
+from irsa.base.bundle import HOME, PACKAGE
 from irsa.study.results import tell
 
 HOST = "127.0.0.1"
-WARM_UP = 45  # seconds within which the kernels are usually ready
 ORPHANED = 60  # seconds after which a kernel ends whose page has gone without a word
 
 
@@ -32,7 +31,6 @@ def serve(port: int, open_browser: bool) -> None:
     os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, templates))
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-    log_filter = _announcer(f"http://{HOST}:{port}", open_browser)
     app = _application()
     app.initialize(
         [
@@ -47,9 +45,16 @@ def serve(port: int, open_browser: bool) -> None:
             "--VoilaKernelManager.fill_delay=8",  # once the page that took one has loaded
         ]
     )
-    app.log.addFilter(log_filter)
+    app.log.setLevel(logging.ERROR)
     logging.getLogger("tornado.general").setLevel(logging.ERROR)
+    app.announce = partial(_announce, f"http://{HOST}:{port}", open_browser)
     app.start()
+
+
+def _announce(url: str, open_browser: bool, _warm_kernels: object) -> None:
+    tell(f"The labs are at {url} (Ctrl-C stops them)")
+    if open_browser:
+        webbrowser.open(url)
 
 
 def _check_port(port: int) -> None:
@@ -60,29 +65,6 @@ def _check_port(port: int) -> None:
         if sys.platform == "win32":  # strerror knows none of its sockets' errors
             reason = "already in use, or reserved by Windows"
         raise RuntimeError(f"port {port} cannot be used ({reason}); give another") from None
-
-
-def _announcer(url: str, open_browser: bool) -> Callable[[logging.LogRecord], bool]:
-    """A filter for Voilà's log. It passes only errors, and announces the page once it is ready."""
-    announced = threading.Event()
-
-    def announce() -> None:
-        if announced.is_set():
-            return
-        announced.set()
-        tell(f"The labs are at {url} (Ctrl-C stops them)")
-        if open_browser:
-            webbrowser.open(url)
-
-    def log_filter(record: logging.LogRecord) -> bool:
-        if "is filled" in str(record.msg):  # said of the pool of kernels
-            announce()
-        return record.levelno >= logging.ERROR
-
-    at_the_latest = threading.Timer(WARM_UP, announce)  # should Voilà word its log otherwise
-    at_the_latest.daemon = True
-    at_the_latest.start()
-    return log_filter
 
 
 def _application() -> Any:
@@ -111,6 +93,11 @@ def _application() -> Any:
                 ours = Page if handler is TornadoVoilaHandler else handler
                 rules.append((pattern, ours, *arguments))
             return rules
+
+        def listen(self) -> None:
+            (warming_up,) = self.kernel_manager._pools.values()
+            asyncio.gather(*warming_up).add_done_callback(self.announce)
+            super().listen()
 
     poster = base64.b64encode(FrameLab().picture.value).decode()
     default_filters["poster"] = lambda _: poster  # shown while the browser loads the widgets

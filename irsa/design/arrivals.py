@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from irsa.model.checks import Floats
-from irsa.model.settings import Settings
+from irsa.base import Floats
+from irsa.model import Settings
 
 LOW_TAIL = 1e-3  # the emptiest frames are left out: they lose least
 STEP = 0.5  # standard deviations of K, between the values that stand for their neighbours

@@ -9,11 +9,9 @@ from irsa.analysis.finite.prediction import SHORT
 from irsa.design import sizing
 from irsa.design.formula import Ranking, Score
 from irsa.design.problem import Problem
-from irsa.model.channels import Channel
-from irsa.model.distribution import DegreeDistribution
-from irsa.model.settings import Settings
-from irsa.simulation.job import Job
-from irsa.simulation.runner import simulate
+from irsa.model import Channel, DegreeDistribution, Settings
+from irsa.simulation.running.job import Job
+from irsa.simulation.simulate import simulate
 
 REGULAR = 8  # degrees that are measured beside the formula's designs: the lowest on offer
 

@@ -11,12 +11,10 @@ from scipy.optimize import differential_evolution
 from scipy.special import expit, logit
 
 from irsa.analysis.slot import crowding, update_of
-from irsa.design.problem import HOPELESS, TINY, Problem
-from irsa.model import checks
-from irsa.model.channels import Channel
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution
-from irsa.model.progress import tick
+from irsa.base import TINY, Floats, checks
+from irsa.base.progress import tick
+from irsa.design.problem import HOPELESS, Problem
+from irsa.model import Channel, DegreeDistribution
 
 MAX_DEGREE = 64  # each degree is one more dimension to search
 GRID = 300  # values of p

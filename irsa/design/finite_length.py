@@ -8,12 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irsa.analysis.finite.loss_curve import USER_DIGITS, check_predictable, formula_plr
-from irsa.analysis.numerics import TINY
-from irsa.model import checks
-from irsa.model.channels import Channel
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution, check_fits
-from irsa.model.progress import waiting
+from irsa.base import TINY, Floats, checks
+from irsa.base.progress import waiting
+from irsa.model import Channel, DegreeDistribution, limits
+from irsa.model.distribution import check_fits
 from irsa.simulation.rare.measure import rare_plr
 from irsa.simulation.rare.tally import RESOLVED
 
@@ -72,7 +70,7 @@ def finite_length_plr(
     check_predictable(channel, dist)
     slots = checks.count("slots", slots, 1, MAX_SLOTS)
     check_fits(dist, slots)
-    given = checks.array("load", load, 0, checks.MAX_LOAD)
+    given = checks.array("load", load, 0, limits.MAX_LOAD)
     checks.count("the number of loads", given.size, 0, MAX_LOADS)
 
     loads, place = np.unique(given, return_inverse=True)

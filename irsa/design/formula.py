@@ -12,13 +12,12 @@ from irsa.analysis.evolution import threshold_bound
 from irsa.analysis.finite.prediction import predict
 from irsa.analysis.finite.ripple import Frames
 from irsa.analysis.finite.slot_tables import slots_of
+from irsa.base import TINY, Floats
+from irsa.base.progress import tick
 from irsa.design.arrivals import RAREST, arrivals
 from irsa.design.problem import Problem
 from irsa.design.thousandths import THOUSAND, in_thousandths, thousandths
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution
-from irsa.model.progress import tick
-from irsa.model.settings import Settings
+from irsa.model import DegreeDistribution, Settings
 
 # Scoring a row
 HEAVY_LOSS = 0.7  # the peak throughput is sought up to the load bound of this loss rate
@@ -26,7 +25,7 @@ MAX_CROWD = 1500  # replicas in a slot, which limits the cost of the channel's t
 # Where a row's degrees put its prediction in doubt, the loss counts so many times. Or the climb
 # would seek out the prediction's errors, which there reach a factor of 6 against exact values.
 CAUTION = 6
-LEAST_PLR = 1e-300  # keeps ratios and logarithms of losses finite
+
 ZOOMS = 3  # grids of loads, each around the best point of the last
 FIRST_GRID = 24
 LATER_GRID = 16
@@ -85,7 +84,7 @@ class Formula:
         row, users, weight = arrivals(self.settings, loads, RAREST * self.target)
         each = predict(Frames(self.degrees, rows[row], users, self.settings.slots, self.table))
         cautious = np.where(each.is_extreme, np.minimum(CAUTION * each.plr, 1), each.plr)
-        return np.maximum(np.bincount(row, weight * cautious), LEAST_PLR)
+        return np.maximum(np.bincount(row, weight * cautious), TINY)
 
     def _curve(self, shares: Floats, loads: Floats) -> Floats:
         """The same for one row at several loads."""

@@ -11,17 +11,15 @@ import numpy as np
 
 from irsa.analysis.finite.loss_curve import check_predictable
 from irsa.analysis.finite.prediction import highest_degree
+from irsa.base import checks
+from irsa.base.progress import progress_bar, waiting
 from irsa.design import confirm
-from irsa.design.endless import optimize
+from irsa.design.asymptotic import optimize
 from irsa.design.formula import Ranking, Score, ranked
 from irsa.design.problem import Problem
 from irsa.design.search import Search, unreachable
-from irsa.model import checks, support
-from irsa.model.channels import Channel
-from irsa.model.distribution import DegreeDistribution
-from irsa.model.progress import progress_bar, waiting
-from irsa.model.settings import Settings
-from irsa.simulation.workers import check_workers, cores
+from irsa.model import Channel, DegreeDistribution, Settings, limits, support
+from irsa.simulation.running.workers import check_workers, cores
 
 GOALS = ("load", "throughput")
 METHODS = ("search", "formula")
@@ -107,12 +105,12 @@ def optimize_frame(
         slots, max_iterations, arrivals, seed, schedule=schedule, population=population
     )
     problem = Problem(channel, None, max_degree, target_plr, min_degree)
-    checks.count("slots", slots, problem.min_degree, checks.MAX_SLOTS)
+    checks.count("slots", slots, problem.min_degree, limits.MAX_SLOTS)
     problem = replace(problem, max_degree=min(problem.max_degree, settings.slots))
     goal = checks.choice("goal", goal, GOALS)
     method = checks.choice("method", method, METHODS)
     effort = SEARCH_SLOTS // settings.slots if frames is None else frames
-    effort = checks.count("frames", effort, 1, checks.MAX_FRAMES)
+    effort = checks.count("frames", effort, 1, limits.MAX_FRAMES)
     threads = check_workers(workers, cores())
 
     if method == "formula":
@@ -188,12 +186,12 @@ def _optima(problem: Problem, target: float) -> list[DegreeDistribution]:
         optimize, problem.channel, max_degree=problem.max_degree, min_degree=problem.min_degree
     )
     found = []
-    with suppress(checks.NoAnalysisError, checks.UnreachableTargetError):
+    with suppress(limits.NoAnalysisError, limits.UnreachableTargetError):
         plain = optimum(target_plr=target)
         found.append(plain)
-        with suppress(checks.UnreachableTargetError):
+        with suppress(limits.UnreachableTargetError):
             lighter = max(LIGHTER * plain.mean_degree, problem.min_degree)
             found.append(optimum(mean_degree=lighter, target_plr=target))
-        stricter = max(STRICTER * target, min(checks.TARGETS))
+        stricter = max(STRICTER * target, min(limits.TARGETS))
         found.append(optimum(target_plr=stricter))
     return found

@@ -5,14 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from irsa.model import checks, parameters, support
-from irsa.model.channels import Channel
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution
-from irsa.model.parameters import declare
+from irsa.base import TINY, Floats, checks, parameters
+from irsa.base.parameters import declare
+from irsa.model import Channel, DegreeDistribution, limits, support
 
 HOPELESS = 0.999  # slots that fail this often no longer constrain a design
-TINY = 1e-300  # added to a divisor that may be 0
 EMPTY = 1e-200  # a ratio this small is TINY's doing: its numerator is really 0
 SPECK = 1e-9  # a smaller probability is a solver's rounding noise
 
@@ -24,11 +21,11 @@ class Problem:
     channel: Channel
     mean_degree: float | None = None
     max_degree: int = declare(
-        16, "largest degree of a design", limits=(1, checks.MAX_DEGREE), whole=True
+        16, "largest degree of a design", limits=(1, limits.MAX_DEGREE), whole=True
     )
-    target_plr: float = declare(1e-2, "loss rate that a design must meet", limits=checks.TARGETS)
+    target_plr: float = declare(1e-2, "loss rate that a design must meet", limits=limits.TARGETS)
     min_degree: int = declare(
-        2, "smallest degree of a design", limits=(1, checks.MAX_DEGREE), whole=True
+        2, "smallest degree of a design", limits=(1, limits.MAX_DEGREE), whole=True
     )
 
     def __post_init__(self) -> None:
@@ -37,7 +34,7 @@ class Problem:
         if self.min_degree > self.max_degree:
             raise ValueError(
                 f"max_degree={self.max_degree} is below min_degree={self.min_degree}; "
-                f"give a whole number from {self.min_degree} to {checks.MAX_DEGREE}"
+                f"give a whole number from {self.min_degree} to {limits.MAX_DEGREE}"
             )
         if self.mean_degree is not None:
             mean = check_mean_degree(self.mean_degree, self.max_degree, self.min_degree)

@@ -17,15 +17,14 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from irsa.analysis.evolution import threshold, tolerable_failure
 from irsa.analysis.slot import Update, crowding, update_of
-from irsa.design.problem import HOPELESS, TINY, Problem
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution
-from irsa.model.progress import tick
+from irsa.base import TINY, Flags, Floats
+from irsa.base.progress import tick
+from irsa.design.problem import HOPELESS, Problem
+from irsa.model import DegreeDistribution
 
 GRID_STEP = 0.01  # in ln ν, between the points at which the tunnel is kept open
 FIRST_WATCHED = 25  # the solver starts with one in so many of them
@@ -67,7 +66,7 @@ def _corners(problem: Problem, solved: DegreeDistribution) -> list[DegreeDistrib
     return [problem.steadiest, *regular]
 
 
-def _offered(problem: Problem) -> NDArray[np.bool_]:
+def _offered(problem: Problem) -> Flags:
     """Which degrees take part: every low one, a selection of the rest, and those beside d̄."""
     degrees = problem.degrees
     spaced = np.geomspace(DENSE, max(degrees[-1], DENSE), SPACED).round()

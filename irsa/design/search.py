@@ -18,17 +18,15 @@ from typing import Any
 
 import numpy as np
 
+from irsa.base import Floats, checks
 from irsa.design.formula import Score
 from irsa.design.problem import Problem
 from irsa.design.thousandths import in_thousandths
-from irsa.model import checks
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution
-from irsa.model.settings import Settings
+from irsa.model import DegreeDistribution, Settings, limits
 from irsa.simulation.curve import Curve
-from irsa.simulation.job import Job
 from irsa.simulation.readings import crossing
-from irsa.simulation.runner import simulate
+from irsa.simulation.running.job import Job
+from irsa.simulation.simulate import simulate
 
 # Shares of the frames
 HEAT_SHARE = 0.1
@@ -140,8 +138,8 @@ class Search:
         Candidates are Gaussian about the `centre`, with the covariance `spread @ spread.T`. Both
         then move towards the elite. The loads stay `around` that at which the elite score.
         """
-        limits = self.problem.min_degree, self.problem.max_degree
-        spaced = np.geomspace(*limits, SPACED_DEGREES).round()
+        bounds = self.problem.min_degree, self.problem.max_degree
+        spaced = np.geomspace(*bounds, SPACED_DEGREES).round()
         degrees = np.union1d(spaced, list(start.probabilities))
         centre = np.array([start.probabilities.get(degree, 0.0) for degree in degrees])
         spread = np.diag(FIRST_SPREAD * np.sqrt(2 * (centre + UNUSED_SHARE) / degrees))
@@ -244,7 +242,7 @@ def _rounded_up(value: float) -> float:
 
 def unreachable(problem: Problem, settings: Settings, nearest: Score) -> ValueError:
     """The error for a target that nothing meets, with the score of the `nearest` miss."""
-    return checks.UnreachableTargetError(
+    return limits.UnreachableTargetError(
         f"no load meets target_plr={problem.target_plr} in {settings.slots} slots: the best "
         f"candidate loses {-nearest.merit:.3g} of its packets at {nearest.load:.3g}, the lowest "
         "load tried; raise the target, the SNR or the degrees"

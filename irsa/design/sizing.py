@@ -13,15 +13,12 @@ import numpy as np
 
 from irsa.analysis.evolution import asymptotic_plr
 from irsa.analysis.finite.loss_curve import check_predictable
+from irsa.base.progress import waiting
 from irsa.design.arrivals import RAREST, arrivals
 from irsa.design.finite_length import finite_length_plr, measured
-from irsa.model import checks
-from irsa.model.channels import Channel
-from irsa.model.distribution import DegreeDistribution
-from irsa.model.progress import waiting
-from irsa.model.settings import Settings
+from irsa.model import Channel, DegreeDistribution, Settings, limits
 
-MAX_USERS = checks.MAX_LOAD * checks.MAX_SLOTS  # the highest load, in the longest frame
+MAX_USERS = limits.MAX_LOAD * limits.MAX_SLOTS  # the highest load, in the longest frame
 NEAR = 3  # the factor by which a prediction may be off
 PRECISION = 0.15  # of the measurement that confirms it
 # Longer frames are slow to measure, and their waterfall is so steep that little depends on it.
@@ -34,7 +31,7 @@ def shortest_frame(dist: DegreeDistribution, channel: Channel, users: int, targe
     check_predictable(channel, dist)
     faded = asymptotic_plr(dist, channel, 0.0)
     if faded > target:
-        raise checks.UnreachableTargetError(
+        raise limits.UnreachableTargetError(
             f"no frame meets target_plr={target:g}: fading and noise alone lose {faded:.3g} of "
             "the packets; raise the target, the SNR or the degrees"
         )
@@ -42,19 +39,19 @@ def shortest_frame(dist: DegreeDistribution, channel: Channel, users: int, targe
     def is_enough(slots: int, measures: bool) -> bool:
         return plr_of(dist, channel, users, Settings(slots), target, measures) <= target
 
-    fewest = max(dist.max_degree, math.ceil(users / checks.MAX_LOAD))
-    slots = _first_confirmed(is_enough, fewest, checks.MAX_SLOTS, guess=users)
-    if slots > checks.MAX_SLOTS:
-        plr = finite_length_plr(dist, channel, users / checks.MAX_SLOTS, checks.MAX_SLOTS)
-        raise checks.UnreachableTargetError(
-            f"no frame within the limit of {checks.MAX_SLOTS} slots meets target_plr={target:g}: "
+    fewest = max(dist.max_degree, math.ceil(users / limits.MAX_LOAD))
+    slots = _first_confirmed(is_enough, fewest, limits.MAX_SLOTS, guess=users)
+    if slots > limits.MAX_SLOTS:
+        plr = finite_length_plr(dist, channel, users / limits.MAX_SLOTS, limits.MAX_SLOTS)
+        raise limits.UnreachableTargetError(
+            f"no frame within the limit of {limits.MAX_SLOTS} slots meets target_plr={target:g}: "
             f"in the longest, {users} users lose {plr:.3g} of their packets; "
             "raise the target, or give fewer users"
         )
     if slots == fewest > dist.max_degree:
         raise ValueError(
             f"{slots} slots serve these users, and so may fewer, but those have a load above the "
-            f"limit of {checks.MAX_LOAD}; give a lower target_plr"
+            f"limit of {limits.MAX_LOAD}; give a lower target_plr"
         )
     return slots
 
@@ -84,7 +81,7 @@ def plr_of(
     """The predicted loss. Near the `target`, it is moved into the interval of a measurement."""
     slots = settings.slots
     _, counts, weight = arrivals(settings, np.array([users / slots]), RAREST * target)
-    counts = np.minimum(counts, checks.MAX_LOAD * slots)
+    counts = np.minimum(counts, limits.MAX_LOAD * slots)
     plr = finite_length_plr(dist, channel, counts / slots, slots)
     is_near = target / NEAR < weight @ plr < target * NEAR
     if measures and is_near and max(users, slots) * dist.mean_degree <= MOST_REPLICAS:

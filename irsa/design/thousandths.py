@@ -6,8 +6,8 @@ seldom move a whole thousandth.
 
 import numpy as np
 
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution
+from irsa.base import Floats
+from irsa.model import DegreeDistribution
 
 THOUSAND = 1000
 LEAST_WEIGHT = 1e-12  # stands for any weight below it, so that no row sums to 0

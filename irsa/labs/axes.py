@@ -4,15 +4,13 @@ Matplotlib's settings are global, and a redraw may run in a thread beside a note
 look is put into the figure as it is made, and a redraw leaves the settings alone.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from irsa.model.checks import Floats
+from irsa.base import Floats
 from irsa.plot import style
 
 TARGET_PLR = 1e-2

@@ -4,15 +4,14 @@ There is no Output widget: it would flicker, hide errors, and now and then hang 
 The kernel is busy until a redraw ends, so the browser holds back all but a drag's last value.
 """
 
-from __future__ import annotations
-
 import html
 import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
+import tomllib
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import ipywidgets as widgets
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -20,22 +19,14 @@ from PIL import Image
 
 from irsa import paper
 from irsa.labs import axes
-from irsa.model.distribution import DegreeDistribution
+from irsa.model import DegreeDistribution
 
 _CSS = Path(__file__).with_name("style.css").read_text("utf-8")
+_TRIES = tomllib.loads(Path(__file__).with_name("tries.toml").read_text("utf-8"))
 _SCRIPT = Path(__file__).with_name("controls.js").read_text("utf-8")
 # A widget's HTML runs no <script>, but its <style> has an event for when it has arrived.
 _ON_LOAD = html.escape(f"({_SCRIPT})(this.closest('.irsa-lab'))")
 _STYLE = f'<style onload="{_ON_LOAD}">{_CSS}</style>'
-
-
-class Try(NamedTuple):
-    """Something to try: a button that sets controls, a question, and its answer."""
-
-    button: str
-    values: Mapping[str, Any]  # by the controls' names; the rest go back to where they began
-    question: str
-    answer: str
 
 
 def paragraphs(text: str) -> str:
@@ -81,13 +72,12 @@ def percent(share: float) -> str:
 class Lab:
     """Controls, a picture with a `left` and a `right` half, and a `sentence` on what it shows.
 
-    A subclass gives its controls by name, its `draw`, and the four class variables. `rows` is what
+    A subclass gives its controls by name, its `draw`, and the three class variables. `rows` is what
     the panel shows, if that is more than the controls.
     """
 
     title: ClassVar[str]
     about: ClassVar[str]
-    tries: ClassVar[Sequence[Try]]
     # For a page with no kernel: the one control to move, and its values.
     tour: ClassVar[tuple[str, Sequence[Any]]]
 
@@ -113,17 +103,17 @@ class Lab:
         heading = f"<h2>{html.escape(self.title)}</h2>{html.escape(self.about)}"
         head = widgets.HTML(_STYLE + heading).add_class("irsa-head")
         panel = widgets.Box(rows).add_class("irsa-controls")
-        offers = [self._offer(attempt) for attempt in self.tries]
+        offers = [self._offer(**attempt) for attempt in _TRIES[self.title]]
         side = widgets.VBox([panel, *offers]).add_class("irsa-side")
         return widgets.VBox([head, self.picture, self.text, side]).add_class("irsa-lab")
 
-    def _offer(self, attempt: Try) -> Any:
-        values = self._start | dict(attempt.values)
-        button = widgets.Button(description=f"Try: {attempt.button}", button_style="primary")
-        button.on_click(lambda _: self.set(**values))
-        answer = f"<summary>Answer</summary>{paragraphs(attempt.answer)}"
-        words = f'{paragraphs(attempt.question)}<details name="irsa-answer">{answer}</details>'
-        return widgets.Box([button, widgets.HTML(words)]).add_class("irsa-try")
+    def _offer(self, button: str, values: dict[str, Any], question: str, answer: str) -> Any:
+        """One entry of tries.toml."""
+        setter = widgets.Button(description=f"Try: {button}", button_style="primary")
+        setter.on_click(lambda _: self.set(**self._start | values))
+        folded = f"<summary>Answer</summary>{paragraphs(answer)}"
+        words = f'{paragraphs(question)}<details name="irsa-answer">{folded}</details>'
+        return widgets.Box([setter, widgets.HTML(words)]).add_class("irsa-try")
 
     def set(self, **values: Any) -> None:
         """Move the controls of these names, a menu by its label, and redraw once."""

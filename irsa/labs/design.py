@@ -1,7 +1,5 @@
 """Lab 4: design a distribution, and race it against Table I's best."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from typing import Any
 
@@ -9,12 +7,11 @@ import ipywidgets as widgets
 import numpy as np
 
 import irsa
+from irsa.base import Floats, checks
 from irsa.labs import axes
 from irsa.labs.axes import TARGET_PLR
-from irsa.labs.base import Lab, Try
-from irsa.model import checks
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution
+from irsa.labs.base import Lab
+from irsa.model import DegreeDistribution
 from irsa.model.readers import coefficients
 from irsa.plot import style
 from irsa.simulation.drawing import QUANTITY_LABELS, with_interval
@@ -61,20 +58,6 @@ class DesignLab(Lab):
     title = "Design your own"
     about = "Choose how many replicas users send, and race the paper's best in frames of 200 slots."
     tour = "text", tuple(_with_degree_16(step / 50) for step in range(11))
-    tries = (
-        Try(
-            "a few of degree 16",
-            {"text": "0.55x^2 + 0.38x^3 + 0.07x^16"},
-            "They crowd every slot. Does the peak fall?",
-            "It rises. They are soon captured somewhere, and each then frees sixteen slots.",
-        ),
-        Try(
-            "some of degree 1",
-            {"text": "0.1x + 0.4x^2 + 0.5x^3"},
-            "What happens to the floor?",
-            "It jumps. One fade or one stuck slot is enough to lose such a user.",
-        ),
-    )
 
     def __init__(self) -> None:
         table1 = irsa.paper.distributions()

@@ -1,7 +1,5 @@
 """Lab 1: decode a frame, step by step."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import ipywidgets as widgets
@@ -9,8 +7,8 @@ from matplotlib.patches import Patch
 
 import irsa
 from irsa.labs import axes, story
-from irsa.labs.base import Lab, Try, distributions, menu, slider
-from irsa.model.channels import Channel
+from irsa.labs.base import Lab, distributions, menu, slider
+from irsa.model import Channel
 from irsa.model.receiver import Decoding
 from irsa.plot import diagrams
 from irsa.plot.diagrams import STATES
@@ -45,20 +43,6 @@ class FrameLab(Lab):
     title = "A frame"
     about = "The receiver captures a replica, cancels its twins, and so uncovers more."
     tour = "step", range(12)
-    tries = (
-        Try(
-            "no capture",
-            {"channel": "Collision", "step": END},
-            "The same users and slots. How far does decoding get?",
-            "Hardly anywhere. With more users than slots, few replicas are alone.",
-        ),
-        Try(
-            "weak signals",
-            {"channel": "Capture, SNR 5 dB", "load": 0.5, "step": END},
-            "The frame is half empty. Why is anyone stuck?",
-            "Noise. Even a lone replica can fade below the capture threshold.",
-        ),
-    )
 
     def __init__(self) -> None:
         offered = distributions().items()

@@ -1,7 +1,5 @@
 """Lab 5: shorten the frame, until the ripple's band touches zero."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import ipywidgets as widgets
@@ -10,12 +8,12 @@ import numpy as np
 import irsa
 from irsa.analysis.finite import ripple
 from irsa.analysis.finite.slot_tables import slots_of
+from irsa.base import Floats
 from irsa.labs import axes
 from irsa.labs.axes import TARGET_PLR
-from irsa.labs.base import Lab, Try, distributions, menu, percent, slider
+from irsa.labs.base import Lab, distributions, menu, percent, slider
 from irsa.labs.tunnel import loss_curve
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution
+from irsa.model import DegreeDistribution
 from irsa.plot import style
 
 CHANNEL = irsa.CaptureChannel(20, 3)
@@ -53,28 +51,6 @@ class RippleLab(Lab):
     title = "A real frame"
     about = "Decoding stops if the ripple, the replicas that could be captured now, runs dry."
     tour = "slots", LENGTHS
-    tries = (
-        Try(
-            "shorter frame",
-            {"slots": 100},
-            "The load is well below the threshold. Why are frames lost?",
-            "The mean ripple is the same at every length, but its band widens as 1/√n and now "
-            "reaches zero.",
-        ),
-        Try(
-            "near the threshold",
-            {"slots": 1000, "load": 1.78},
-            "Lengthen the frame. When does the band clear zero?",
-            "Only at several thousand slots. Half the gap to the threshold takes four times the "
-            "slots.",
-        ),
-        Try(
-            "three replicas each",
-            {"slots": 100, "load": 1.25, "dist": "x³"},
-            "Its threshold is lower than Λ1's. Is its loss here higher?",
-            "No, lower. With no users of degree 2, a few users seldom block one another.",
-        ),
-    )
 
     def __init__(self) -> None:
         offered = distributions().items()

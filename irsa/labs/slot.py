@@ -1,7 +1,5 @@
 """Lab 2: peel the replicas off one slot."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
@@ -9,9 +7,9 @@ import numpy as np
 from scipy.special import betaincinv
 
 import irsa
+from irsa.base import Floats
 from irsa.labs import axes, story
-from irsa.labs.base import Lab, Try, slider
-from irsa.model.checks import Floats
+from irsa.labs.base import Lab, slider
 from irsa.plot import style
 
 MOST = 8  # replicas
@@ -49,26 +47,6 @@ class SlotLab(Lab):
         "A replica is decoded if it beats the noise and all weaker ones together, by the threshold."
     )
     tour = "replicas", range(1, MOST + 1)
-    tries = (
-        Try(
-            "a hundred times the power",
-            {"snr_db": 40},
-            "Why does D(3) hardly move?",
-            "The rivals grow with our replica. Only the noise loses weight.",
-        ),
-        Try(
-            "a free collision",
-            {"replicas": 2, "snr_db": 40, "capture_db": 0},
-            "Two replicas, at 0 dB. Predict D(2).",
-            "Almost 1. One of the two is always the stronger, and then the other is alone.",
-        ),
-        Try(
-            "a crowd",
-            {"replicas": 6},
-            "Go through the draws. Are the powers too low, or too alike?",
-            "Too alike. The strongest must be twice the sum of the other five.",
-        ),
-    )
 
     def __init__(self) -> None:
         self.gains = np.random.default_rng(1).exponential(size=(TRIALS, MOST))

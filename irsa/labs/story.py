@@ -3,8 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from irsa.model.channels import Channel, CollisionChannel
-from irsa.model.frame import Frame
+from irsa.model import Channel, CollisionChannel, Frame
 from irsa.model.receiver import Decoding
 
 FAINTEST = 1e-30  # stands in for a ratio of 0, which has no logarithm

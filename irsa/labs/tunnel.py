@@ -1,18 +1,16 @@
 """Lab 3: close the tunnel of the EXIT chart."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 import irsa
+from irsa.base import Floats
 from irsa.labs import axes
 from irsa.labs.axes import TARGET_PLR
-from irsa.labs.base import Lab, Try, distributions, menu, percent, slider
-from irsa.model.channels import Channel
-from irsa.model.checks import Floats
+from irsa.labs.base import Lab, distributions, menu, percent, slider
+from irsa.model import Channel
 from irsa.plot import exit_chart, style
 
 TOP = 3.5  # the highest load shown
@@ -60,26 +58,6 @@ class TunnelLab(Lab):
         "In an endless frame, decoding is a staircase between two curves. If they touch, it stops."
     )
     tour = "load", tuple(round(1.4 + 0.04 * step, 2) for step in range(16))
-    tries = (
-        Try(
-            "a little more load",
-            {"load": 1.86},
-            "Raise it by one step. How much is lost then?",
-            "Most of the frame. The curves touch near the top, when few are decoded.",
-        ),
-        Try(
-            "weak signals",
-            {"load": 1.0, "snr_db": 10},
-            "The tunnel is open. Why is the target missed?",
-            "The floor: too many users fade in all their slots, at any load.",
-        ),
-        Try(
-            "two replicas each",
-            {"load": 1.2, "dist": "CRDSA: x²"},
-            "Raise the load. Does the loss jump?",
-            "It creeps past the target first, as the curves' crossing slides upwards.",
-        ),
-    )
 
     def __init__(self) -> None:
         controls = {

@@ -7,10 +7,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from irsa.model import checks, parameters
+from irsa.base import checks, parameters
+from irsa.base.parameters import declare
 from irsa.model.error_curve import as_error_curve, from_stored
 from irsa.model.fading import NONE, Fading, as_fading, stored_name
-from irsa.model.parameters import declare
 
 # An SINR this close to the threshold reaches it. Power levels are designed to tie exactly, and
 # rounding must not decide.

@@ -10,14 +10,13 @@ from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from irsa.model import checks, files
-from irsa.model.files import PathLike
+from irsa.base import Floats, Integers, checks, files
+from irsa.base.files import PathLike
+from irsa.model import limits
 from irsa.model.readers import coefficients
 from irsa.model.readers.coefficients import MAX_WEIGHT
-
-Indices = NDArray[np.int64]
 
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _ROUNDS_TO_ZERO = 5e-4  # three decimals show a smaller share as 0.000
@@ -134,7 +133,7 @@ class DegreeDistribution:
             >>> DegreeDistribution.from_coefficients([0, 0.5, 0.5], first_degree=1)
             DegreeDistribution({2: 0.5, 3: 0.5})
         """
-        first = checks.count("first_degree", first_degree, 0, checks.MAX_DEGREE)
+        first = checks.count("first_degree", first_degree, 0, limits.MAX_DEGREE)
         shares = checks.array("coefficient", coefficients, 0, MAX_WEIGHT)
         is_vector = shares.size in shares.shape
         if not is_vector:
@@ -232,7 +231,7 @@ class DegreeDistribution:
             x = np.asarray(x, dtype=float)
         return sum(degree * share * x ** (degree - 1) for degree, share in self._terms)
 
-    def place(self, rng: np.random.Generator, users: int, slots: int) -> tuple[Indices, Indices]:
+    def place(self, rng: np.random.Generator, users: int, slots: int) -> tuple[Integers, Integers]:
         """Draw who sends where: each user a degree d from Λ, and d different slots, uniformly.
 
         It has the form that a `Scheme` takes, so a scheme of your own can start from it.
@@ -255,8 +254,8 @@ class DegreeDistribution:
             >>> DegreeDistribution({2: 1}).place(np.random.default_rng(0), users=2, slots=2)
             (array([0, 0, 1, 1]), array([0, 1, 0, 1]))
         """
-        users = checks.count("users", users, 0, checks.MAX_REPLICAS)
-        slots = checks.count("slots", slots, 1, checks.MAX_SLOTS)
+        users = checks.count("users", users, 0, limits.MAX_REPLICAS)
+        slots = checks.count("slots", slots, 1, limits.MAX_SLOTS)
         check_fits(self, slots)
 
         degrees, cumulative = _inverse_law(self._terms)
@@ -299,15 +298,15 @@ class DegreeDistribution:
 
 
 @lru_cache(maxsize=64)
-def _inverse_law(terms: tuple[tuple[int, float], ...]) -> tuple[Indices, checks.Floats]:
+def _inverse_law(terms: tuple[tuple[int, float], ...]) -> tuple[Integers, Floats]:
     """The degrees, and the levels at which a uniform number passes from one to the next."""
     degrees, shares = zip(*terms, strict=True)
     return np.array(degrees), np.cumsum(shares[:-1])
 
 
 def _place_by_shuffling(
-    rng: np.random.Generator, degree: Indices, slots: int
-) -> tuple[Indices, Indices]:
+    rng: np.random.Generator, degree: Integers, slots: int
+) -> tuple[Integers, Integers]:
     """Each user ranks all the slots at random, and takes as many of the first as its degree."""
     ranks = rng.random((len(degree), slots)).argsort(axis=1)
     user, slot = np.nonzero(ranks < degree[:, None])
@@ -315,8 +314,8 @@ def _place_by_shuffling(
 
 
 def _place_by_redrawing(
-    rng: np.random.Generator, degree: Indices, slots: int
-) -> tuple[Indices, Indices]:
+    rng: np.random.Generator, degree: Integers, slots: int
+) -> tuple[Integers, Integers]:
     """Each replica draws a slot, and draws again for as long as its user has that slot twice."""
     user = np.arange(len(degree)).repeat(degree)
     # A pair is the one number user · slots + slot. Sorting these leaves each among its user's

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 
-from irsa.model import checks, extrapolation
-from irsa.model.checks import Floats
+from irsa.base import Flags, Floats, checks, notation
+from irsa.base.notation import read_number
+from irsa.model import extrapolation
 from irsa.model.extrapolation import SINR_LIMITS
-from irsa.model.parameters import read_number
-from irsa.model.readers import error_table, notation
+from irsa.model.readers import error_table
 from irsa.model.readers.error_table import Points
 
 MAX_POINTS = 2000
@@ -165,7 +165,7 @@ def _falling(sinr_db: Numbers, errors: Numbers, code: str, label: str) -> Number
     if not rise.any():
         return errors
 
-    def describe_first(rising: NDArray[np.bool_]) -> str:
+    def describe_first(rising: Flags) -> str:
         at = int(np.argmax(rising))
         return f"the error rises from {least[at]:g} to {errors[at]:g} at {sinr_db[at]:g} dB"
 

@@ -13,9 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from irsa.model import checks
-from irsa.model.checks import Floats
-from irsa.model.readers import notation
+from irsa.base import Floats, checks, notation
 
 MAX_CHARACTERS = 300
 WIDEST_SPREAD = 3.5  # nepers, or 15 dB; a greater one was probably meant in dB

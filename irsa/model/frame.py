@@ -9,9 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from irsa.model import checks, support
+from irsa.base import Floats, checks
+from irsa.model import limits, support
 from irsa.model.channels import Channel
-from irsa.model.checks import Floats
 from irsa.model.distribution import DegreeDistribution
 from irsa.model.scheme import MAX_SEGMENTS, Access, Scheme, check_access, check_size, placement
 from irsa.model.scheme_checks import check_scheme
@@ -60,7 +60,7 @@ class Frame:
     allow_silent: bool = field(default=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        slots = checks.count("slots", self.slots, 1, checks.MAX_SLOTS)
+        slots = checks.count("slots", self.slots, 1, limits.MAX_SLOTS)
         segments = checks.count("segments", self.segments, 1, MAX_SEGMENTS)
         replicas = _checked("replicas", "SNR", self.replicas, slots, sys.float_info.max)
         if {} in replicas and not self.allow_silent:

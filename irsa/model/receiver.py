@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from irsa.model import checks, support
+from irsa.base import Flags, checks
+from irsa.model import support
 from irsa.model.channels import MEDIAN_LUCK, Channel
 from irsa.model.frame import Frame, luck_of
 from irsa.model.settings import Settings
@@ -41,7 +41,7 @@ class Decoding:
         steps: each capture as a `Step`, in the order in which they were made.
     """
 
-    decoded: NDArray[np.bool_]
+    decoded: Flags
     steps: tuple[Step, ...]
 
 

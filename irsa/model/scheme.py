@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from irsa.model import checks
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution, Indices, check_distribution, check_fits
+from irsa.base import Floats, Integers, checks
+from irsa.model import limits
+from irsa.model.distribution import DegreeDistribution, check_distribution, check_fits
 
 MAX_SEGMENTS = 1000
 MAX_GAIN = 1e30  # 300 dB: beyond any real gain, and far from overflow in a sum
@@ -23,8 +23,8 @@ Place = Callable[[np.random.Generator, int, int], Any]
 class Placement(NamedTuple):
     """One entry for each replica, in order of the users."""
 
-    user: Indices
-    slot: Indices
+    user: Integers
+    slot: Integers
     gain: Floats
 
 
@@ -59,6 +59,7 @@ class Scheme:
         >>> import numpy as np
         >>> def frameless(rng, users, slots):
         ...     return np.nonzero(rng.random((users, slots)) < 3.1 / users)
+        ...
         >>> scheme = Scheme(frameless)
         >>> scheme.name
         'frameless'
@@ -103,7 +104,7 @@ def usual_name(place: Place, otherwise: str) -> str:
 def check_access(dist: Access, slots: int) -> None:
     """Refuse what is neither a distribution nor a scheme, or cannot fit the frame."""
     if isinstance(dist, Scheme):
-        checks.count("slots × segments", slots * dist.segments, 1, checks.MAX_SLOTS)
+        checks.count("slots × segments", slots * dist.segments, 1, limits.MAX_SLOTS)
     elif callable(dist) and not isinstance(dist, DegreeDistribution):
         raise TypeError(f"dist={checks.shown(dist)} is a function; give irsa.Scheme(place)")
     else:
@@ -116,10 +117,10 @@ def check_size(dist: Access, users: int, slots: int) -> None:
     # A scheme's replicas can be counted only once they are placed.
     per_user = 1 if isinstance(dist, Scheme) else dist.mean_degree
     replicas = users * per_user
-    if replicas > checks.MAX_REPLICAS:
+    if replicas > limits.MAX_REPLICAS:
         raise ValueError(
             f"load={users / slots:g} in slots={slots} makes {replicas:.0f} replicas in a "
-            f"frame; the limit is {checks.MAX_REPLICAS}"
+            f"frame; the limit is {limits.MAX_REPLICAS}"
         )
 
 
@@ -173,14 +174,14 @@ def _arrays(returned: Any) -> list[NDArray[Any]]:
     if first.ndim != 1 or any(array.shape != first.shape for array in arrays):
         shapes = " and ".join(str(array.shape) for array in arrays)
         raise ValueError(f"returned arrays of shapes {shapes}; give flat ones of equal length")
-    if len(first) > checks.MAX_REPLICAS:
+    if len(first) > limits.MAX_REPLICAS:
         raise ValueError(
-            f"returned too many replicas, {len(first)}; the limit is {checks.MAX_REPLICAS}"
+            f"returned too many replicas, {len(first)}; the limit is {limits.MAX_REPLICAS}"
         )
     return arrays
 
 
-def _indices(name: str, values: NDArray[Any], count: int) -> Indices:
+def _indices(name: str, values: NDArray[Any], count: int) -> Integers:
     """`values` as integers from 0 to `count` − 1."""
     if not values.size:
         return np.empty(0, np.int64)

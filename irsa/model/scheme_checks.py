@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from irsa.model import checks
+from irsa.base import checks
 from irsa.model.channels import Channel, CollisionChannel
 from irsa.model.scheme import Access, Placement, Scheme, placement
 

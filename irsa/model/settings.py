@@ -7,8 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irsa.model import checks, parameters
-from irsa.model.parameters import declare
+from irsa.base import checks, parameters
+from irsa.base.parameters import declare
+from irsa.model import limits
 
 USER_DIGITS = 6  # of a mean number of users, so that a whole one is whole in spite of rounding
 
@@ -17,7 +18,7 @@ USER_DIGITS = 6  # of a mean number of users, so that a whole one is whole in sp
 class Settings:
     """The arguments of `simulate` that are part of the system, and the seed."""
 
-    slots: int = declare(200, "frame length", limits=(1, checks.MAX_SLOTS), whole=True)
+    slots: int = declare(200, "frame length", limits=(1, limits.MAX_SLOTS), whole=True)
     max_iterations: int | None = declare(
         20,
         "cap on the receiver's iterations, or none; see schedule",
@@ -32,7 +33,7 @@ class Settings:
         choices=("fixed", "poisson"),
         caption=lambda law: "Poisson arrivals" if law == "poisson" else "",
     )
-    seed: int = declare(0, "fixes everything random", limits=(0, checks.MAX_SEED), whole=True)
+    seed: int = declare(0, "fixes everything random", limits=(0, limits.MAX_SEED), whole=True)
     schedule: str = declare(
         "sequential",
         "an iteration is the paper's pass through the slots, or the round of most other work",
@@ -69,7 +70,7 @@ class Settings:
 
     def users(self, load: float) -> Any:
         """The number of users m in a frame, `round(load * slots)`; or its mean, `load * slots`."""
-        mean = round(checks.number("load", load, 0, checks.MAX_LOAD) * self.slots, USER_DIGITS)
+        mean = round(checks.number("load", load, 0, limits.MAX_LOAD) * self.slots, USER_DIGITS)
         users = mean if self.has_random_arrivals and mean % 1 else round(load * self.slots)
         if users == 0:
             raise ValueError(
@@ -85,10 +86,10 @@ class Settings:
 
     def users_at(self, loads: ArrayLike) -> list[Any]:
         """The same for each load of a curve."""
-        values = np.atleast_1d(checks.array("load", loads, 0, checks.MAX_LOAD))
-        if values.ndim > 1 or not 1 <= len(values) <= checks.MAX_LOADS:
+        values = np.atleast_1d(checks.array("load", loads, 0, limits.MAX_LOAD))
+        if values.ndim > 1 or not 1 <= len(values) <= limits.MAX_LOADS:
             raise ValueError(
-                f"loads has shape {values.shape}; give a flat list of 1 to {checks.MAX_LOADS} loads"
+                f"loads has shape {values.shape}; give a flat list of 1 to {limits.MAX_LOADS} loads"
             )
         return [self.users(load) for load in values.tolist()]
 
@@ -101,8 +102,8 @@ class Settings:
     def top_load(self) -> float:
         """The highest load that can be offered."""
         if self.population is None:
-            return checks.MAX_LOAD
-        return min(self.population / self.slots, checks.MAX_LOAD)
+            return limits.MAX_LOAD
+        return min(self.population / self.slots, limits.MAX_LOAD)
 
 
 def caption(values: Mapping[str, Any]) -> list[str]:

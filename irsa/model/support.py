@@ -6,7 +6,8 @@ So a newly declared parameter is refused everywhere, until it is entered here.
 from functools import cache
 from typing import Any
 
-from irsa.model import checks, parameters
+from irsa.base import checks, parameters
+from irsa.model import limits
 from irsa.model.channels import CaptureChannel, Channel, CollisionChannel, check_channel
 
 PLAIN = {"capacity", "snr_db", "capture_db"}  # the collision channel, and the paper's
@@ -49,7 +50,7 @@ def check(engine: str, channel: Channel) -> None:
     instead = "simulate" if supports("simulate", channel) else "a trial of irsa.monte_carlo"
     if name == "shadowing":
         instead += ", or analyse it as groups of users, as notebook 16 does"
-    raise checks.NoAnalysisError(f"{engine} needs {needs} ({given}); use {instead}")
+    raise limits.NoAnalysisError(f"{engine} needs {needs} ({given}); use {instead}")
 
 
 def _unsupported(engine: str, channel: Channel) -> list[str]:

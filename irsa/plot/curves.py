@@ -9,9 +9,8 @@ import numpy as np
 
 from irsa.analysis.evolution import density_evolution
 from irsa.analysis.slot import slot_update
-from irsa.model import checks
-from irsa.model.channels import Channel
-from irsa.model.distribution import DegreeDistribution
+from irsa.base import checks
+from irsa.model import Channel, DegreeDistribution
 from irsa.plot import style
 from irsa.plot.labels import group_label, labels_for
 from irsa.simulation import drawing

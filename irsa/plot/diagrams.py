@@ -1,7 +1,5 @@
 """A frame as a grid, as a graph and as a tree. Sizes of text and of nodes are in points."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -11,8 +9,8 @@ import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgba
 
-from irsa.model import checks
-from irsa.model.frame import Frame
+from irsa.base import checks
+from irsa.model import Frame
 from irsa.model.receiver import Decoding
 from irsa.plot.style import BLUE, GREEN, GREY, ORANGE, axes
 

@@ -8,10 +8,9 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from irsa.model import channels, checks
-from irsa.model.distribution import DegreeDistribution
-from irsa.model.parameters import Parameter, declared
-from irsa.model.settings import Settings
+from irsa.base import checks
+from irsa.base.parameters import Parameter, declared
+from irsa.model import DegreeDistribution, Settings, channels
 from irsa.plot.style import plain_label
 from irsa.simulation.curve import Curve
 

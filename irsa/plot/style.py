@@ -1,7 +1,5 @@
 """Colours, markers and legends that stay the same from figure to figure."""
 
-from __future__ import annotations
-
 import math
 from pathlib import Path
 from typing import Any

@@ -5,10 +5,9 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import betaincinv, ndtr, ndtri, stdtrit
 
-Integers = NDArray[np.int64]
+from irsa.base import Flags, Integers
 
 TAIL = 0.025  # the chance on each side of a 95% interval
 LEAST_TAIL = 1e-15  # 1 − tail must not round to 1, whose quantile is 1 whatever the frames
@@ -33,14 +32,14 @@ class Counts(NamedTuple):
     users_times_all: int = 0  # of a group: Σ its users · all the frame's users
 
     @classmethod
-    def per_load(cls, users: NDArray[np.int64], lost: NDArray[np.int64]) -> list[Self]:
+    def per_load(cls, users: Integers, lost: Integers) -> list[Self]:
         """The counts of each column of `users[frame, load]` and `lost[frame, load]`."""
         fields = [
             users.sum(axis=0),
             lost.sum(axis=0),
-            _sum_of_products(users, users),
-            _sum_of_products(lost, lost),
-            _sum_of_products(lost, users),
+            np.vecdot(users.T, users.T),
+            np.vecdot(lost.T, lost.T),
+            np.vecdot(lost.T, users.T),
             lost.max(axis=0),
             lost.min(axis=0),
         ]
@@ -49,11 +48,11 @@ class Counts(NamedTuple):
         return [cls(len(lost), *values) for values in by_load]
 
     @classmethod
-    def of_users(cls, sent: Integers, lost: NDArray[np.bool_], group: Integers) -> Self:
+    def of_users(cls, sent: Integers, lost: Flags, group: Integers) -> Self:
         """The counts of frames of `sent` users, whose `lost` and any `group` lie end to end."""
         frame = np.repeat(np.arange(len(sent)), sent)
 
-        def in_each_frame(is_counted: NDArray[np.bool_]) -> Integers:
+        def in_each_frame(is_counted: Flags) -> Integers:
             return np.bincount(frame[is_counted], minlength=len(sent))
 
         groups = {}
@@ -119,10 +118,10 @@ class Counts(NamedTuple):
         return self.lost / max(self.users, 1)
 
     @property
-    def may_hide_a_stall(self) -> bool:
+    def may_hide_a_failure(self) -> bool:
         """Whether a frame could lose more than the interval allows for by itself.
 
-        A stall is a rare frame in which decoding stops early. The scouts look for one.
+        In a rare frame decoding stops early. Probe frames look for such a failure.
         """
         if self.users == 0:
             return False
@@ -133,7 +132,7 @@ class Counts(NamedTuple):
     def _mean_users(self) -> float:
         return self.users / self.frames
 
-    def interval(self, stall: float = 0.0) -> tuple[float, float]:
+    def interval(self, failure: float = 0.0) -> tuple[float, float]:
         """The 95% interval of the PLR, with the frame as the sampling unit.
 
         Each limit adds one imagined frame on its own side, and takes a quantile of the beta
@@ -141,12 +140,12 @@ class Counts(NamedTuple):
         Clopper–Pearson interval. Notebook 5 writes out the formula, under "The frame is the
         sampling unit", and docs/simulation.md gives the measured coverage.
 
-        The upper limit's frame loses at least the share `stall` of its packets.
+        The upper limit's frame loses at least the share `failure` of its packets.
         """
         if self.users == 0:
             return 0.0, 1.0
         best, worst = self._extremes()
-        worst = max(worst, stall * self.users / self.frames)
+        worst = max(worst, failure * self.users / self.frames)
         tail = self._tail()
         low, high = 0.0, 1.0
         if self.lost > 0:
@@ -235,11 +234,6 @@ Part = int | None  # a group's number, or ALL
 ALL = None
 Intervals = dict[Part, tuple[float, float]]  # those of one load
 ByUsers = dict[int, Counts]  # a curve's loads, by their ascending numbers of users
-
-
-def _sum_of_products(left: NDArray[np.int64], right: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Σ left·right over the frames, for each load."""
-    return np.einsum("ij,ij->j", left, right)
 
 
 def _beta_quantile(mean: float, variance: float, level: float) -> float:

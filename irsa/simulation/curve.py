@@ -8,10 +8,9 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from irsa.model import channels, checks, files, settings
-from irsa.model.checks import Floats
+from irsa.base import Flags, Floats, Integers, checks, files
+from irsa.model import channels, limits, settings
 from irsa.simulation import curve_file, drawing, readings
 from irsa.simulation.counts import ALL, Counts, Intervals, Part
 from irsa.simulation.readings import Reading
@@ -77,9 +76,9 @@ class Curve:
     plr: Floats
     plr_low: Floats
     plr_high: Floats
-    frames: NDArray[np.int64]
-    lost: NDArray[np.int64]
-    converged: NDArray[np.bool_]
+    frames: Integers
+    lost: Integers
+    converged: Flags
     parameters: Mapping[str, Any]
     _: KW_ONLY
     groups: Mapping[int, Curve] = field(default_factory=dict)
@@ -178,7 +177,7 @@ class Curve:
         See also:
             `threshold` gives this load for endless frames.
         """
-        return readings.load_at(self, self.parameters, checks.target(target_plr))
+        return readings.load_at(self, self.parameters, limits.target(target_plr))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Curve) and self.to_csv() == other.to_csv()
@@ -278,16 +277,15 @@ class Curve:
         checks.choice("quantity", quantity, ("plr", "throughput"))
         return drawing.draw(self, ax, quantity, **style)
 
-    def _table(self) -> list[list[str]]:
-        """The cells to print: the headings, and then a row for each load."""
-        formats = dict(_SHOWN)
-        if self.parameters["precision"]:
-            formats["converged"] = ""
-        columns = []
+    def _table(self) -> pd.DataFrame:
+        """The cells to print, as text."""
+        import pandas as pd
+
+        formats = _SHOWN | {"converged": ""} if self.parameters["precision"] else _SHOWN
+        columns = {}
         for name, spec in formats.items():
-            columns.append([format(value, spec) for value in getattr(self, name)])
-        rows = [list(row) for row in zip(*columns, strict=True)]
-        return [list(formats), *rows]
+            columns[name] = [format(value, spec) for value in getattr(self, name)]
+        return pd.DataFrame(columns)
 
     def _parameters_in_use(self) -> str:
         shown = []
@@ -299,17 +297,11 @@ class Curve:
         return ", ".join(shown)
 
     def __repr__(self) -> str:
-        lines = [f"Curve({self._parameters_in_use()})"]
-        for row in self._table():
-            lines.append("".join(cell.rjust(11) for cell in row))
-        return "\n".join(lines)
+        return f"Curve({self._parameters_in_use()})\n{self._table().to_string(index=False)}"
 
     def _repr_html_(self) -> str:
-        headings, *rows = self._table()
-        head = _html_row("th", headings)
-        body = "".join(_html_row("td", row) for row in rows)
         caption = html.escape(self._parameters_in_use())
-        return f"<table><thead>{head}</thead><tbody>{body}</tbody></table><small>{caption}</small>"
+        return f"{self._table().to_html(index=False, border=0)}<small>{caption}</small>"
 
 
 def _columns_of(
@@ -333,8 +325,3 @@ def _columns_of(
             row.update(zip(curve_file.SHARES, whole.share_of(counts), strict=True))
         rows.append(row)
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
-
-
-def _html_row(tag: str, cells: list[str]) -> str:
-    tagged = "".join(f"<{tag}>{cell}</{tag}>" for cell in cells)
-    return f"<tr>{tagged}</tr>"

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from irsa.model import channels, checks, files, parameters
-from irsa.model.parameters import Parameter
-from irsa.model.readers import notation, tables
-from irsa.model.settings import Settings
+from irsa.base import checks, files, notation, parameters, tables
+from irsa.base.parameters import Parameter
+from irsa.model import Settings, channels
 from irsa.simulation.counts import ALL, Part
 
 VERSIONS = (1, 2, 3)
@@ -22,27 +21,11 @@ MAX_BYTES = 500 * files.MAX_BYTES  # every row repeats the parameters, which may
 # A column is read by its kind alone: any `limits` mark a number, and are not enforced.
 _REAL = Parameter(0.0, "", limits=(0, 1))
 _WHOLE = Parameter(0, "", limits=(0, 1), whole=True)
-POINTS = {  # the columns that differ from row to row, and are read back
-    "load": _REAL,
-    "plr": _REAL,
-    "plr_low": _REAL,
-    "plr_high": _REAL,
-    "frames": _WHOLE,
-    "lost": _WHOLE,
-    "converged": _WHOLE,
-}
-COLUMNS = (  # those that are written: the points, and the throughput that follows from them
-    "load",
-    "plr",
-    "plr_low",
-    "plr_high",
-    "throughput",
-    "throughput_low",
-    "throughput_high",
-    "frames",
-    "lost",
-    "converged",
-)
+MEASURED = ("load", "plr", "plr_low", "plr_high")
+THROUGHPUT = ("throughput", "throughput_low", "throughput_high")  # written, and not read back
+COUNTED = ("frames", "lost", "converged")
+POINTS = (*MEASURED, *COUNTED)  # the columns that differ from row to row
+COLUMNS = (*MEASURED, *THROUGHPUT, *COUNTED)
 SHARES = ("share", "share_low", "share_high")  # more columns, in a file with groups
 PARAMETERS = {
     "trial": Parameter(None, "", version=3),
@@ -176,8 +159,6 @@ def _parts(source: Any, rows: Rows) -> dict[Part, Content]:
         raise ValueError(f"{source} has no rows; give what a Curve wrote")
     first_row = next(iter(rows.values()))
     values = _parameters(source, rows, first_row)
-    if values.get("channel", "") is None:
-        values["channel"] = _infer_channel(source, values)
     _check_complete(source, values, first_row)
     if "trial" not in values:
         return {ALL: (_points(rows, POINTS), channels.migrated(values))}
@@ -227,28 +208,17 @@ def _points(rows: Rows, names: Iterable[str]) -> dict[str, NDArray[Any]]:
 
 def _common_value(source: Any, rows: Rows, name: str) -> Any:
     """The value of a parameter, on which the rows must agree, however they spell it."""
-    first_seen = {}
-    for where in reversed(list(rows)):
-        first_seen[rows[where][name]] = where
+    first_seen = {rows[where][name]: where for where in reversed(list(rows))}
     found = {_parse_cell(where, name, text) for text, where in first_seen.items()}
     if len(found) > 1:
         raise ValueError(f"{source} has several values of {name}; give one curve at a time")
     return found.pop()
 
 
-def _infer_channel(source: Any, values: Mapping[str, Any]) -> str:
-    """The kind of channel, from the columns that only one kind fills."""
-    has_capacity = values["capacity"] is not None
-    has_snr = values["snr_db"] is not None
-    if has_capacity == has_snr:
-        raise ValueError(f"{source} has no value for channel; fill in capture or collision")
-    return "collision" if has_capacity else "capture"
-
-
 def _check_complete(source: Any, values: Mapping[str, Any], row: Row) -> None:
     """Refuse a curve that has lost a parameter, for any default would be a guess."""
-    needed = ["distribution", "slots", "arrivals", "seed", "max_frames"]
-    if "channel" in values:
+    needed = ["distribution", "channel", "slots", "arrivals", "seed", "max_frames"]
+    if values.get("channel"):
         needed += parameters.declared(channels.KINDS[values["channel"]])
     if "error_curve" in values and "capture_db" in needed:  # the one replaces the other
         needed.remove("capture_db")
@@ -264,7 +234,7 @@ def _check_complete(source: Any, values: Mapping[str, Any], row: Row) -> None:
 
 def _parse_cell(where: str, name: str, text: str) -> Any:
     """The value in a cell of this column; None for a parameter that does not apply."""
-    kind = PARAMETERS.get(name) or POINTS.get(name, _REAL)
+    kind = PARAMETERS.get(name, _WHOLE if name in COUNTED else _REAL)
     if name in PARAMETERS and _is_missing(text):
         return None
     try:

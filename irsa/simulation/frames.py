@@ -7,14 +7,12 @@ from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from irsa.model import checks
-from irsa.model.channels import Channel
-from irsa.model.scheme import Access
-from irsa.model.settings import Settings
-from irsa.simulation.job import Job
-from irsa.simulation.workers import Workers
+from irsa.base import Integers, checks
+from irsa.model import Access, Channel, Settings, limits
+from irsa.simulation.running.job import Job
+from irsa.simulation.running.workers import Workers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +23,7 @@ MAX_ROWS = 50_000_000  # 1.25 GB, likewise
 
 def _check_frames(frames: int, each: int, what: str, limit: int) -> int:
     """The number of frames, if a result with `each` entries for a frame is not too large."""
-    frames = checks.count("frames", frames, 1, checks.MAX_FRAMES)
+    frames = checks.count("frames", frames, 1, limits.MAX_FRAMES)
     if frames * each > limit:
         raise ValueError(
             f"frames={frames} makes {frames * each} {what}, and the limit is {limit}; "
@@ -47,7 +45,7 @@ def frame_losses(
     executor: Executor | None = None,
     progress: bool | None = None,
     **settings: Any,
-) -> NDArray[np.int64]:
+) -> Integers:
     """The packets lost in each frame at each load, for statistics of your own.
 
     With the same arguments these are the frames of `simulate`, so each column sums to its `lost`.
@@ -86,7 +84,7 @@ def frame_losses(
     users, column_of_load = np.unique(job.users(loads), return_inverse=True)
     frames = _check_frames(frames, len(column_of_load), "counts", MAX_COUNTS)
 
-    from irsa.simulation import batch  # it loads Numba
+    from irsa.simulation.running import batch  # it loads Numba
 
     with Workers(job, workers, executor, progress) as pool:
         batches = pool.map(batch.losses, range(frames), users.tolist())
@@ -143,13 +141,13 @@ def outcomes(
         1      0     1       2  True
     """
     job = Job(dist, channel, Settings.given(slots, max_iterations, seed, settings))
-    load = checks.number("load", load, 0, checks.MAX_LOAD)
+    load = checks.number("load", load, 0, limits.MAX_LOAD)
     users = job.users([load])
     frames = _check_frames(frames, math.ceil(users[0]), "rows", MAX_ROWS)
 
     import pandas as pd
 
-    from irsa.simulation import batch  # it loads Numba
+    from irsa.simulation.running import batch  # it loads Numba
 
     with Workers(job, workers, executor, progress) as pool:
         batches = pool.map(batch.outcomes, range(frames), users)

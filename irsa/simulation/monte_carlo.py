@@ -10,14 +10,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irsa.model import checks
-from irsa.model.files import PathLike
+from irsa.base import checks
+from irsa.base.files import PathLike
+from irsa.model import Settings, limits
 from irsa.model.scheme import MAX_NAME, usual_name
 from irsa.model.scheme_checks import TRIES, another_source, check_makes_no_generator
-from irsa.model.settings import Settings
 from irsa.simulation.curve import Curve
-from irsa.simulation.runner import run
-from irsa.simulation.trial import Streams, Trial, TrialJob
+from irsa.simulation.running.runner import run
+from irsa.simulation.running.trial import Streams, Trial, TrialJob
 
 
 def monte_carlo(
@@ -91,6 +91,7 @@ def monte_carlo(
         ...     shouts = np.arange(users) == 0
         ...     collides = np.bincount(slot)[slot] > 1
         ...     return collides & ~shouts, shouts
+        ...
         >>> curve = irsa.monte_carlo(aloha, [1.0], slots=100, frames=2000)
         >>> print(f"{curve.groups[0].plr[0]:.2f} and {curve.groups[1].plr[0]:.2f}")
         0.63 and 0.00
@@ -105,7 +106,7 @@ def monte_carlo(
     name = checks.name("a trial", name, MAX_NAME)
     settings = Settings(slots, None, arrivals, seed, population=population)
     users = settings.users_at(loads)
-    most = checks.count("users in a frame", math.ceil(max(users)), 1, checks.MAX_REPLICAS)
+    most = checks.count("users in a frame", math.ceil(max(users)), 1, limits.MAX_REPLICAS)
     job = _tried_out(TrialJob(trial, name, settings), most)
     return run(job, users, frames, precision, checkpoint, workers, executor, progress)
 
@@ -117,15 +118,16 @@ def _tried_out(job: TrialJob, users: int) -> TrialJob:
     has_drawn = False
     for frame in range(TRIES):
         untouched = streams.of(frame).bit_generator.state
-        first = job.record(frame, users)  # which also compiles it, where Ctrl-C can reach that
+        first, state = job.record(frame, users)  # this compiles it, where Ctrl-C can reach that
         began = time.perf_counter()
-        again = job.record(frame, users)
+        again, state_again = job.record(frame, users)
         seconds = min(seconds, time.perf_counter() - began)
-        has_drawn = has_drawn or first.state != untouched
-        if first.as_bytes() != again.as_bytes():
+        has_drawn = has_drawn or state != untouched
+        if state != state_again or not all(map(np.array_equal, first, again)):
             raise another_source(job.title)
-        if has_drawn and 0 < np.count_nonzero(first.lost) < users:  # other chance would have shown
+        lost, group = first
+        if has_drawn and 0 < np.count_nonzero(lost) < users:  # other chance would have shown
             break
     if not has_drawn:
         check_makes_no_generator(job.title, job.function, users, job.settings.slots)
-    return replace(job, has_groups=first.group is not None, seconds=seconds)
+    return replace(job, has_groups=group is not None, seconds=seconds)

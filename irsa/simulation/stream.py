@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from irsa.model import checks, support
-from irsa.model.channels import TIE, Channel, CollisionChannel
-from irsa.model.checks import Floats
+from irsa.base import Flags, Floats, Integers, checks
+from irsa.model import Channel, CollisionChannel, limits, support
+from irsa.model.channels import TIE
 from irsa.model.scheme import MAX_SEGMENTS
 
-Integers = NDArray[np.int64]
-
 MAX_REPLICAS = 30_000_000  # with the caller's own arrays, these take up to 4.5 GB
-MAX_USER = checks.MAX_REPLICAS - 1  # the result has an entry for every user up to the highest
+MAX_USER = limits.MAX_REPLICAS - 1  # the result has an entry for every user up to the highest
 MAX_SLOT = 2**62  # so that the difference of two slots fits in 64 bits
 MAX_SNR = 1e100  # so that a slot's sum stays finite
 SPARSE = 4  # slots to a replica from which sorting is cheaper than listing every slot
 SORTING_COST = 16  # what even the shortest sort costs, counted in replicas
+_ALLOWED = {
+    "snr": f"a linear SNR from 0 to {MAX_SNR:g}, as by 10 ** (snr_db / 10)",
+    "luck": "a number from 0 to 1",
+}
 
 
 class Reception(NamedTuple):
@@ -31,7 +33,7 @@ class Reception(NamedTuple):
     """
 
     decoded_at: Integers
-    live: NDArray[np.bool_]
+    live: Flags
 
 
 def receive(
@@ -229,13 +231,5 @@ def _check_each(name: str, given: NDArray[Any], kind: type, most: float) -> None
         good &= given == np.floor(given)
     if not good.all():
         at = int(np.argmin(good))
-        _refuse(f"{name}[{at}]={given[at]}", name, most)
-
-
-def _refuse(entry: str, name: str, most: float) -> NoReturn:
-    allowed = {
-        "snr": f"a linear SNR from 0 to {most:g}, as by 10 ** (snr_db / 10)",
-        "luck": "a number from 0 to 1",
-    }
-    remedy = allowed.get(name, f"a whole number from 0 to {most}")
-    raise ValueError(f"{entry} is not allowed; give {remedy}")
+        allowed = _ALLOWED.get(name, f"a whole number from 0 to {most}")
+        raise ValueError(f"{name}[{at}]={given[at]} is not allowed; give {allowed}")

@@ -21,10 +21,11 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from irsa.model import checks, files, support
-from irsa.model.bundle import HOME, IS_INSTALLED, PACKAGE
-from irsa.simulation.executors import executor_at
-from irsa.simulation.workers import cores
+from irsa.base import checks, files
+from irsa.base.bundle import HOME, IS_INSTALLED, PACKAGE
+from irsa.model import support
+from irsa.simulation.running.executors import executor_at
+from irsa.simulation.running.workers import cores
 from irsa.study import results
 from irsa.study.notebook import INPUTS, Expression, Notebook, NotebookError, notebooks
 from irsa.study.results import (

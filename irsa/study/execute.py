@@ -64,7 +64,7 @@ def execute(
     """
     import nbformat
 
-    from irsa.model import checks, files
+    from irsa.base import checks, files
     from irsa.study.notebook import NotebookError
 
     notebook.check_takes(parameters)

@@ -13,9 +13,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from irsa.model import checks, files
-from irsa.model.bundle import HOME, IS_INSTALLED
-from irsa.model.readers import data_frames
+from irsa.base import checks, data_frames, files
+from irsa.base.bundle import HOME, IS_INSTALLED
 from irsa.plot import style
 from irsa.study import tables
 from irsa.study.notebook import FILE_NAME, Declaration, place_of

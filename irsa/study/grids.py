@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 
 from irsa.analysis.evolution import asymptotic_plr
-from irsa.model import checks
-from irsa.model.channels import CaptureChannel, Channel
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution
+from irsa.base import Floats
+from irsa.model import CaptureChannel, Channel, DegreeDistribution, limits
 from irsa.simulation.curve import Curve
-from irsa.simulation.executors import executor_at
-from irsa.simulation.runner import simulate
+from irsa.simulation.running.executors import executor_at
+from irsa.simulation.simulate import simulate
 from irsa.study.scenario import Scenario
 
 # Loads are multiples of a round step: the one of these that gives nearest to so many points.
@@ -41,7 +39,7 @@ def highest_load(dists: Iterable[DegreeDistribution], channel: Channel) -> float
     for dist in dists:
         peak_throughput = peak_load = 0.0
         load = 0.05
-        while load < min(2 * peak_load + 0.5, checks.MAX_LOAD):
+        while load < min(2 * peak_load + 0.5, limits.MAX_LOAD):
             throughput = load * (1 - asymptotic_plr(dist, channel, load))
             if throughput > peak_throughput:
                 peak_throughput, peak_load = throughput, load
@@ -63,7 +61,7 @@ def loads_for(
 
     They are denser still where its peak and its target may lie, as a gap there widens a reading.
     """
-    most_users = min(settings.get("population") or math.inf, checks.MAX_LOAD * slots)
+    most_users = min(settings.get("population") or math.inf, limits.MAX_LOAD * slots)
     frames = PILOT_FRAMES + PILOT_SLOTS // slots
     while True:
         step = _round_step(top)

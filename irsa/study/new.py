@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 import irsa
-from irsa.model import checks, files
-from irsa.model.bundle import HOME, IS_INSTALLED
+from irsa.base import checks, files
+from irsa.base.bundle import HOME, IS_INSTALLED
 from irsa.study.notebook import notebooks
 from irsa.study.results import LIBRARIES, STUDY_MARK, is_checkout
 

@@ -10,8 +10,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from irsa.model import checks
-from irsa.model.bundle import HOME
+from irsa.base import checks
+from irsa.base.bundle import HOME
 
 NOTEBOOK_NAMES = "[0-9][0-9]_*.ipynb"
 NEEDS = ("paper", "analysis")

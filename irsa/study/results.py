@@ -14,7 +14,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from irsa.model import checks, files
+from irsa.base import checks, files
 
 STUDY_MARK = ".irsa-study"  # `irsa new` writes it
 NOTEBOOK_FOLDER = "IRSA_NOTEBOOK_FOLDER"  # a headless kernel works elsewhere, and finds it here

@@ -6,13 +6,20 @@ from dataclasses import dataclass, field, make_dataclass, replace
 from typing import Any
 
 from irsa import paper
+from irsa.base import checks
+from irsa.base.parameters import Parameter, declared
 from irsa.design.problem import Problem, check_mean_degree
-from irsa.model import channels, checks
-from irsa.model.channels import CaptureChannel, Channel, CollisionChannel
-from irsa.model.distribution import DegreeDistribution, check_fits
-from irsa.model.parameters import Parameter, declared
+from irsa.model import (
+    CaptureChannel,
+    Channel,
+    CollisionChannel,
+    DegreeDistribution,
+    Settings,
+    channels,
+    limits,
+)
+from irsa.model.distribution import check_fits
 from irsa.model.readers import coefficients
-from irsa.model.settings import Settings
 
 SLOTS_SIMULATED = 40_000_000  # per curve, unless `frames` says otherwise
 QUICK = 25  # a quick study simulates this many times less
@@ -27,13 +34,13 @@ OPTIONS = {"channel_options": CaptureChannel, "frame_options": Settings}
 PARAMETERS = channels.PARAMETERS | {
     "capacity": replace(channels.PARAMETERS["capacity"], default=None),
     "target_plr": declared(Problem)["target_plr"],
-    "max_degree": replace(declared(Problem)["max_degree"], limits=(2, checks.MAX_DEGREE)),
+    "max_degree": replace(declared(Problem)["max_degree"], limits=(2, limits.MAX_DEGREE)),
     **declared(Settings),
     "slots": replace(declared(Settings)["slots"], limits=(2, MAX_SLOTS)),
     "frames": Parameter(
         None,
         "frames per curve; none is 4e7 / slots in a study, and 10000 in irsa simulate",
-        limits=(1, checks.MAX_FRAMES),
+        limits=(1, limits.MAX_FRAMES),
         whole=True,
         name="frames",
     ),
@@ -116,7 +123,7 @@ class Scenario(_Declared):
             budget /= QUICK
         least = min(self.frames, LEAST_FRAMES)
         frames = max(round(budget / slots), least)
-        return min(frames, checks.MAX_FRAMES)
+        return min(frames, limits.MAX_FRAMES)
 
     def changes(self) -> dict[str, Any]:
         """The parameters that differ from the paper's."""

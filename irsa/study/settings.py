@@ -12,14 +12,14 @@ from typing import Any
 
 import yaml
 
-from irsa.model import channels, checks, error_curve, files
-from irsa.model.bundle import HOME
-from irsa.model.parameters import NOTHING, declared, read_number
-from irsa.model.readers import notation
+from irsa.base import checks, files, notation
+from irsa.base.bundle import HOME
+from irsa.base.notation import read_number
+from irsa.base.parameters import NOTHING, declared
+from irsa.model import channels, error_curve
 from irsa.study.notebook import Expression, Notebook, NotebookError, notebooks
 from irsa.study.scenario import KEYS, OPTIONS, PARAMETERS, USUAL, Scenario
 
-MAX_DEPTH = 4  # of nesting; a scenario needs three levels
 UNWRAPPED = 10**6  # a line width that keeps each value on one line
 PLACES = ("out", "scheduler")  # these parameters change no result
 _KEYS = (*KEYS, "channel")
@@ -118,18 +118,13 @@ def _read_like(own: Any, name: str, text: str) -> Any:
         ) from None
 
 
-def read_scenario(
-    path: files.PathLike | None = None, *, is_study: bool = True, **overrides: Any
-) -> Scenario:
-    """The scenario of a YAML file, if there is one, with `overrides` on top. Both may be text."""
-    scenario, _ = read_given(path, is_study=is_study, **overrides)
-    return scenario
-
-
 def read_given(
     path: files.PathLike | None = None, *, is_study: bool = True, **overrides: Any
 ) -> tuple[Scenario, dict[str, Any]]:
-    """As `read_scenario`, and the checked value of each key that was given, usual or not."""
+    """The scenario of any YAML file, with `overrides` on top. Both may be text.
+
+    With it comes the checked value of each key that was given, usual or not.
+    """
     given: dict[str, Any] = {}
     if path is not None:
         text = files.read_text(path, limit=files.MAX_BYTES // 10)
@@ -158,11 +153,6 @@ def scenario_values(scenario: Scenario) -> dict[str, Any]:
 def as_yaml(values: Mapping[str, Any]) -> str:
     """A scenario file with these keys."""
     return yaml.safe_dump(dict(values), sort_keys=False, allow_unicode=True, width=UNWRAPPED)
-
-
-def scenario_text(scenario: Scenario) -> str:
-    """YAML that `read_scenario` reads back as this scenario."""
-    return as_yaml(scenario_values(scenario))
 
 
 def read_truth(name: str, text: str) -> bool:
@@ -265,8 +255,10 @@ def _parse(text: str) -> dict[str, Any]:
     indents = re.findall(r"(?m)^ +(?=[^\s#])", text)
     text = text.replace("\t", min(indents, default="  "))
     try:
-        _check_plain(text)
         root = yaml.compose(text, yaml.BaseLoader)
+        content = None if root is None else _plain(root, seen=set())
+    except RecursionError:
+        raise ValueError("it is nested too deeply; a scenario needs three levels") from None
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}" if error.problem_mark else "it"
         raise ValueError(
@@ -275,7 +267,6 @@ def _parse(text: str) -> dict[str, Any]:
         ) from None
     except yaml.YAMLError as error:
         raise ValueError(f"it is not valid YAML: {str(error).splitlines()[0]}") from None
-    content = None if root is None else _plain(root)
     if not content:
         return {}
     if not isinstance(content, dict):
@@ -283,28 +274,16 @@ def _parse(text: str) -> dict[str, Any]:
     return content
 
 
-def _check_plain(text: str) -> None:
-    """Refuse aliases, tags and deep nesting, before anything is built from them."""
-    depth = 0
-    for event in yaml.parse(text, yaml.BaseLoader):
-        line = f"line {event.start_mark.line + 1}"
-        if isinstance(event, yaml.AliasEvent):
-            raise ValueError(f"{line} has a YAML alias, and none is allowed; write it out")
-        tag = getattr(event, "tag", None)
-        if tag:
-            raise ValueError(f"{line} has the YAML tag {checks.shown(tag)}; give plain values")
-        if isinstance(event, yaml.CollectionStartEvent):
-            depth += 1
-        elif isinstance(event, yaml.CollectionEndEvent):
-            depth -= 1
-        if depth > MAX_DEPTH:
-            raise ValueError(f"{line} is nested too deeply; the limit is {MAX_DEPTH} levels")
-
-
-def _plain(node: yaml.Node) -> Any:
-    """A node as text, lists and mappings. Unlike YAML's loaders, it refuses a repeated key."""
+def _plain(node: yaml.Node, seen: set[yaml.Node]) -> Any:
+    """A node as text, lists and mappings. It refuses aliases, tags and repeated keys."""
+    line = f"line {node.start_mark.line + 1}"
+    if node in seen:
+        raise ValueError(f"{line} is used again by a YAML alias, and none is allowed; write it out")
+    seen.add(node)
+    if not node.tag.endswith((":str", ":seq", ":map")):
+        raise ValueError(f"{line} has the YAML tag {checks.shown(node.tag)}; give plain values")
     if isinstance(node, yaml.SequenceNode):
-        return [_plain(item) for item in node.value]
+        return [_plain(item, seen) for item in node.value]
     if isinstance(node, yaml.ScalarNode):
         return node.value
     mapping = {}
@@ -314,5 +293,5 @@ def _plain(node: yaml.Node) -> Any:
             raise ValueError(f"{line} has a key that is not text; put it in single quotes")
         if key.value in mapping:
             raise ValueError(f"{line} repeats {checks.shown(key.value)}; give each key once")
-        mapping[key.value] = _plain(value)
+        mapping[key.value] = _plain(value, seen)
     return mapping

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from irsa.model.distribution import DegreeDistribution
+from irsa.model import DegreeDistribution
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _TERM = rf"[\d.]*x[{_RAISED}]*"

@@ -2,7 +2,7 @@
 
 loss_curve     the loss curve, interpolated between the loads that it chooses
 prediction     the loss at one load, from the next three, and where it fails
-floor          small stalls, by counting
+floor          small stopping sets, by counting; with `larger_sets` and `fixed_point`
 waterfall      large stalls, as the first passage of the ripple to zero
 tail           very rare large stalls, by large deviations
 ripple         the ripple's mean and variance along the decoding

@@ -1,26 +1,20 @@
 """The predicted loss curve of a finite frame: `prediction` at some loads, and lines between."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import expit, logit
 
 from irsa.analysis.capture import check_analysable
-from irsa.analysis.finite.floor import SMALL
+from irsa.analysis.finite.larger_sets import SMALL
 from irsa.analysis.finite.prediction import fails, predict
 from irsa.analysis.finite.ripple import Frames
 from irsa.analysis.finite.slot_tables import slots_of
-from irsa.analysis.numerics import TINY
-from irsa.model import support
-from irsa.model.channels import Channel
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution
-from irsa.model.progress import tick
+from irsa.base import TINY, Flags, Floats
+from irsa.base.progress import tick
+from irsa.model import Channel, DegreeDistribution, support
 
 LEAST_TOP = 4.0  # a curve ends at this load or a doubling of it, so that most calls share one
 NEARLY_ALL = 1 - 1e-12  # the greatest loss, so that its odds are finite
@@ -41,7 +35,7 @@ def check_predictable(channel: Channel, *dists: DegreeDistribution) -> None:
 
 def formula_plr(
     dist: DegreeDistribution, channel: Channel, loads: Floats, slots: int
-) -> tuple[Floats, NDArray[np.bool_]]:
+) -> tuple[Floats, Flags]:
     """The formula's loss at each of a row of loads, and whether it fails there."""
     top = LEAST_TOP
     while top < loads.max(initial=0):

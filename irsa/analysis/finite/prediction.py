@@ -7,15 +7,14 @@ the parts, from "The √n law" on.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import gammaln, softmax, xlogy
 
-from irsa.analysis.finite.floor import EXACT, MOST_BOUND, OFTEN, SMALL, small_stalls
+from irsa.analysis.finite.floor import MOST_BOUND, OFTEN, small_stopping_sets
+from irsa.analysis.finite.larger_sets import EXACT, SMALL
 from irsa.analysis.finite.ripple import Frames
 from irsa.analysis.finite.tail import Tail, likeliest
 from irsa.analysis.finite.waterfall import Stalls, large_stalls
-from irsa.analysis.numerics import TINY
-from irsa.model.checks import Floats
+from irsa.base import TINY, Flags, Floats
 
 # These are empirical. They were set on other random systems than those of the validation.
 PREFACTOR = 0.7  # of the tail's exp(−n·I)
@@ -45,7 +44,7 @@ class Prediction(NamedTuple):
     """For each row: the loss rate, and whether it is less sure than usual."""
 
     plr: Floats
-    is_extreme: NDArray[np.bool_]  # its degrees take the tail beyond its limits
+    is_extreme: Flags  # its degrees take the tail beyond its limits
 
 
 def highest_degree(slots: int) -> int:
@@ -57,7 +56,7 @@ def highest_degree(slots: int) -> int:
     return max(MOST_BOUND, slots // WIDE)
 
 
-def fails(frames: Frames, plr: Floats) -> NDArray[np.bool_]:
+def fails(frames: Frames, plr: Floats) -> Flags:
     """For each row: whether its predicted `plr` cannot be trusted, so that it must be measured."""
     is_dense = frames.slots < SLOTS_PER_REPLICA * (frames.shares @ frames.degrees)
     is_wide = frames.slots < min(SHORT, WIDE * frames.degrees.max())
@@ -71,7 +70,7 @@ def fails(frames: Frames, plr: Floats) -> NDArray[np.bool_]:
 
 def predict(frames: Frames) -> Prediction:
     """The prediction for each row."""
-    faded, by_size = small_stalls(frames)
+    faded, by_size = small_stopping_sets(frames)
     floor = np.minimum(faded + by_size.sum(axis=1), 1)
 
     # The count of a dozen users is rough if they are most of the frame.
@@ -95,7 +94,7 @@ def predict(frames: Frames) -> Prediction:
     return Prediction(plr, is_extreme)
 
 
-def _is_overloaded(users: Floats, plr: Floats) -> NDArray[np.bool_]:
+def _is_overloaded(users: Floats, plr: Floats) -> Flags:
     """Whether many users are predicted to lose nearly everything, which is never doubted."""
     return (users >= FEW_USERS) & (plr >= HEAVY)
 
@@ -127,7 +126,7 @@ def _held_to(tail: Tail, loss: Floats) -> Floats:
     return np.exp(log_loss)
 
 
-def _is_extreme(tail: Tail, plr: Floats, near: Floats) -> NDArray[np.bool_]:
+def _is_extreme(tail: Tail, plr: Floats, near: Floats) -> Flags:
     """Whether the tail is beyond its limits, and the part `near` that it speaks for matters."""
     is_beyond = (tail.distinct > MOST_DISTINCT) | (tail.tilt > MOST_TILT)
     return is_beyond & (near > MATTERS * plr)

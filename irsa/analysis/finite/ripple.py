@@ -24,7 +24,7 @@ import numpy as np
 
 from irsa.analysis.finite.slot_tables import Slots, Stuck
 from irsa.analysis.numerics import LOG_SPECK, running_sum
-from irsa.model.checks import Floats
+from irsa.base import Floats
 
 # −ζ(1/2)/√(2π): how far a walk of unit steps lands beyond a barrier (Siegmund 1979)
 OVERSHOOT = 0.5826

@@ -13,9 +13,9 @@ import numpy as np
 
 from irsa.analysis import sampling
 from irsa.analysis.capture import by_step
-from irsa.analysis.numerics import TINY, poisson
-from irsa.model.channels import Channel, CollisionChannel
-from irsa.model.checks import Floats
+from irsa.analysis.numerics import poisson
+from irsa.base import TINY, Floats
+from irsa.model import Channel, CollisionChannel
 
 LOG_LEAST, SPACING = np.log(1e-9), 1 / 128  # of the tables, in ln ν
 INSIDE = 1.001  # this far before a table's length, a place still has a point on either side

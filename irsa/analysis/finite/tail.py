@@ -31,8 +31,8 @@ from scipy.special import gammainc
 
 from irsa.analysis.finite.ripple import Frames
 from irsa.analysis.finite.slot_tables import Slots
-from irsa.analysis.numerics import LOG_SPECK, TINY, poisson
-from irsa.model.checks import Floats
+from irsa.analysis.numerics import LOG_SPECK, poisson
+from irsa.base import TINY, Floats
 
 TILTS = np.geomspace(0.05, 12, 20)  # θ
 CROWDS = 160  # values of b, evenly spaced in √b since a Poisson law is about √b wide

@@ -19,7 +19,7 @@ from scipy.special import ndtr
 
 from irsa.analysis.finite.ripple import LEAST_VARIANCE, Frames, Path, path
 from irsa.analysis.numerics import running_sum
-from irsa.model.checks import Floats
+from irsa.base import Floats
 
 STEPS = 48  # stretches of the first passage
 MIDDLES = np.s_[:, 1::2]

@@ -5,8 +5,9 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from irsa.model import checks
-from irsa.model.readers import notation, tables
+from irsa.base import checks, notation, tables
+from irsa.model import limits
+from irsa.model.readers import polynomials
 
 ROUNDING = 0.02  # how far from 1 printed coefficients may sum
 MAX_WEIGHT = 1000  # far above 1, so that percentages get the message about their sum
@@ -44,12 +45,12 @@ class Written(NamedTuple):
 
 def from_text(text: str) -> Written:
     """A polynomial, or a mapping as JSON and Python write it."""
-    name, body = notation.split_name(text)
+    name, body = polynomials.split_name(text)
     if mapping := notation.parse_mapping(body):
         return Written(mapping, name, by_power=False)
     if vector := notation.parse_vector(body):
         raise ValueError(both_readings(vector))
-    return Written(notation.parse_polynomial(text), name, by_power=True)
+    return Written(polynomials.parse_polynomial(text), name, by_power=True)
 
 
 def from_file(text: str) -> Written:
@@ -127,7 +128,7 @@ def _is_polynomial(body: str) -> bool:
 
 def _refuse_bare_probabilities(body: str) -> None:
     """What is no table may be a list of probabilities, and then gets the message for that."""
-    if len(body) >= notation.MAX_CHARACTERS:
+    if len(body) >= polynomials.MAX_CHARACTERS:
         return
     vector = notation.parse_vector(body)
     if not vector:
@@ -152,7 +153,7 @@ def _term(power: int, share: float, spec: str) -> str:
 
 def both_readings(vector: Iterable[float]) -> str:
     """What to say of a bare list of probabilities."""
-    shares = list(vector)[: checks.MAX_DEGREE]
+    shares = list(vector)[: limits.MAX_DEGREE]
     from_zero = polynomial(enumerate(shares, 0), ".12g") or "0"
     from_one = polynomial(enumerate(shares, 1), ".12g") or "0"
     if shares and shares[0]:
@@ -214,7 +215,7 @@ def _checked_term(key: Any, value: Any) -> tuple[int, float]:
             raise ValueError(f"degree={checks.shown(key)} is not a number; give 1, 2, 3, …")
     share = checks.number(f"probability of degree {checks.shown(degree)}", value, 0, MAX_WEIGHT)
     lowest = 1 if share else 0  # degree 0 may be listed, if nobody has it
-    return checks.count("degree", degree, lowest, checks.MAX_DEGREE), share
+    return checks.count("degree", degree, lowest, limits.MAX_DEGREE), share
 
 
 def users_from_edges(edges: Mapping[int, float]) -> dict[int, float]:

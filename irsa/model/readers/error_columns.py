@@ -3,7 +3,7 @@
 import re
 from typing import Any, NamedTuple
 
-from irsa.model.readers import tables
+from irsa.base import tables
 
 # What a heading may say. It is matched as `Column.words` spells it, a whole word at a time.
 WITH_INTERFERENCE = "si ?nr|snir|sir|c i"

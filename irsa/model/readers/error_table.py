@@ -12,10 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from irsa.model import checks, files
+from irsa.base import checks, files, notation, tables
+from irsa.base.data_frames import keys
 from irsa.model.readers import error_columns as headed
-from irsa.model.readers import notation, tables
-from irsa.model.readers.data_frames import keys
 from irsa.model.readers.error_columns import Column
 
 _PERCENT = r"%|\bpercent\b|\bpct\b"

@@ -7,7 +7,8 @@
     sweep      takes any of the three through the loads of one frame
     named      frames that `rare_plr` puts together, decoded by `general`
     stream     the receiver behind `receive`, which decodes as the slots arrive
-    tools      how all this is compiled, and small shared operations
+    compiling  how all this is compiled and cached
+    bits       small shared operations
     machine    three of the processor's own operations
 
 Where more than one receiver can do a job, they give the same counts.

@@ -18,16 +18,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint32, uint64
 
-from irsa.simulation.kernels.tools import (
-    ONE,
-    Floats,
-    Indices,
-    Words,
-    compiled,
-    inlined,
-    kernel,
-    write_run,
-)
+from irsa.base import Floats
+from irsa.simulation.kernels.bits import ONE, Indices, Words, write_run
+from irsa.simulation.kernels.compiling import compiled, inlined, kernel
 
 CHUNK = 256  # users drawn at a time, so that their labels stay in the processor's first cache
 NUMBER_BITS = 16  # the low bits of a label hold the replica's number, and the rest its user

@@ -21,25 +21,13 @@ import numpy as np
 from numpy import uint32, uint64
 from numpy.typing import NDArray
 
+from irsa.base import Flags, Floats, Integers
 from irsa.simulation.kernels import draws
+from irsa.simulation.kernels.bits import ALL_BITS, ONE, WORD, Indices, Words, raise_bit, words_for
+from irsa.simulation.kernels.compiling import compiled, inlined, kernel
 from irsa.simulation.kernels.draws import CHUNK, Degrees, Law, random_bits
 from irsa.simulation.kernels.machine import prefetch, trailing_zeros
-from irsa.simulation.kernels.sweep import sweep
-from irsa.simulation.kernels.tools import (
-    ALL_BITS,
-    ONE,
-    WORD,
-    Flags,
-    Floats,
-    Indices,
-    Integers,
-    Words,
-    compiled,
-    inlined,
-    kernel,
-    raise_bit,
-    words_for,
-)
+from irsa.simulation.kernels.sweep import Batch, sweep
 
 LIVE, DECODED, ABSENT = range(3)  # a user's state
 CAPPED = -1  # in place of a number of captures: the next would come after the cap
@@ -403,17 +391,9 @@ def withdraw(work: Workspace, rule: Rule, begin: int, end: int) -> int:
 
 
 @kernel
-def run_frames(
-    work: Workspace,
-    degrees: Degrees,
-    rule: Rule,
-    seed: np.uint64,
-    first_frame: int,
-    users: Integers,
-    lost: Integers,
-    stop: Flags,
-) -> None:
-    """Fill `lost[frame, load]` for `users[frame, load]`, unless `stop[0]` is set meanwhile."""
+def run_frames(work: Workspace, degrees: Degrees, rule: Rule, batch: Batch) -> None:
+    """Draw and decode the frames of a batch."""
+    seed, first_frame, users, lost, stop = batch
     for frame in range(len(users)):
         if stop[0]:
             return

@@ -12,7 +12,7 @@ from numba.cpython.unsafe import numbers
 intrinsic: Any = extending.intrinsic
 trailing_zeros: Any = numbers.trailing_zeros  # (bits): the place of the lowest set bit
 
-LANES = 8  # the BLOCK of `tools`
+LANES = 8  # the BLOCK of `bits`
 FOR_READING, KEEP_CLOSE, AS_DATA = int32_t(0), int32_t(3), int32_t(1)  # options of llvm.prefetch
 
 

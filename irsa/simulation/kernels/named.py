@@ -15,11 +15,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
+from irsa.base import Flags, Floats, Integers
 from irsa.simulation.kernels import draws, general
+from irsa.simulation.kernels.bits import Words
+from irsa.simulation.kernels.compiling import compiled, kernel
 from irsa.simulation.kernels.draws import CHUNK, NUMBER
 from irsa.simulation.kernels.general import Rule, Workspace, receive, start, withdraw
 from irsa.simulation.kernels.sweep import sweep
-from irsa.simulation.kernels.tools import Flags, Floats, Integers, Words, compiled, kernel
 
 
 class Planted(NamedTuple):

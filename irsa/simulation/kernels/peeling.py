@@ -17,11 +17,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint32, uint64
 
+from irsa.base import Flags
 from irsa.simulation.kernels import draws
-from irsa.simulation.kernels.draws import CHUNK, NUMBER_BITS, Degrees
-from irsa.simulation.kernels.machine import trailing_zeros
-from irsa.simulation.kernels.sweep import sweep
-from irsa.simulation.kernels.tools import (
+from irsa.simulation.kernels.bits import (
     ALL_BITS,
     NO_LIMIT,
     ONE,
@@ -29,16 +27,15 @@ from irsa.simulation.kernels.tools import (
     WORD,
     WORD_MASK,
     WORD_SHIFT,
-    Flags,
     Indices,
-    Integers,
     Words,
-    compiled,
-    inlined,
-    kernel,
     words_for,
     write_run,
 )
+from irsa.simulation.kernels.compiling import compiled, inlined, kernel
+from irsa.simulation.kernels.draws import CHUNK, NUMBER_BITS, Degrees
+from irsa.simulation.kernels.machine import trailing_zeros
+from irsa.simulation.kernels.sweep import Batch, sweep
 
 # The count and the first replica have room for twice MAX_REPLICAS, and the degree for MAX_DEGREE.
 MIDDLE = uint64(27)  # the lowest bit of a tag's degree
@@ -261,17 +258,9 @@ def resume(work: Workspace, passes: int) -> tuple[int, bool]:
 
 
 @kernel
-def run_frames(
-    work: Workspace,
-    degrees: Degrees,
-    passes: int,
-    seed: np.uint64,
-    first_frame: int,
-    users: Integers,
-    lost: Integers,
-    stop: Flags,
-) -> None:
-    """Fill `lost[frame, load]` for `users[frame, load]`, unless `stop[0]` is set meanwhile."""
+def run_frames(work: Workspace, degrees: Degrees, passes: int, batch: Batch) -> None:
+    """Draw and decode the frames of a batch."""
+    seed, first_frame, users, lost, stop = batch
     for frame in range(len(users)):
         if stop[0]:
             return

@@ -20,27 +20,23 @@ import numpy as np
 from numpy import uint32, uint64
 from numpy.typing import NDArray
 
+from irsa.base import Flags, Floats
 from irsa.simulation.kernels import draws
-from irsa.simulation.kernels.draws import CHUNK, NUMBER, NUMBER_BITS, Degrees, Law, snap
-from irsa.simulation.kernels.machine import prefetch, trailing_zeros
-from irsa.simulation.kernels.sweep import sweep
-from irsa.simulation.kernels.tools import (
+from irsa.simulation.kernels.bits import (
     ALL_BITS,
     NO_LIMIT,
     ONE,
     WORD,
-    Flags,
-    Floats,
     Indices,
-    Integers,
     Words,
-    compiled,
     copy,
-    inlined,
-    kernel,
     set_bit,
     words_for,
 )
+from irsa.simulation.kernels.compiling import compiled, inlined, kernel
+from irsa.simulation.kernels.draws import CHUNK, NUMBER, NUMBER_BITS, Degrees, Law, snap
+from irsa.simulation.kernels.machine import prefetch, trailing_zeros
+from irsa.simulation.kernels.sweep import Batch, sweep
 
 BANDS = 256  # of the counting sort that puts replicas roughly in order of gain
 LARGE = 4096  # slots from which a frame outgrows the processor's first caches
@@ -326,17 +322,9 @@ def receive(work: Workspace, rule: Rule) -> tuple[int, bool]:
 
 
 @kernel
-def run_frames(
-    work: Workspace,
-    degrees: Degrees,
-    rule: Rule,
-    seed: np.uint64,
-    first_frame: int,
-    users: Integers,
-    lost: Integers,
-    stop: Flags,
-) -> None:
-    """Fill `lost[frame, load]` for `users[frame, load]`, unless `stop[0]` is set meanwhile."""
+def run_frames(work: Workspace, degrees: Degrees, rule: Rule, batch: Batch) -> None:
+    """Draw and decode the frames of a batch."""
+    seed, first_frame, users, lost, stop = batch
     for frame in range(len(users)):
         if stop[0]:
             return

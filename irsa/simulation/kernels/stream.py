@@ -17,7 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from irsa.simulation.kernels.tools import Flags, Floats, Integers, compiled, inlined, kernel
+from irsa.base import Flags, Floats, Integers
+from irsa.simulation.kernels.compiling import compiled, inlined, kernel
 
 NONE = -1  # no replica, or not decoded
 NOISE = 1.0  # powers are SNRs

@@ -16,9 +16,25 @@ decoded afresh.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-from irsa.simulation.kernels.tools import Flags, Integers, pasted
+import numpy as np
+
+from irsa.base import Flags, Integers
+from irsa.simulation.kernels.compiling import pasted
+
+
+class Batch(NamedTuple):
+    """Frames from number `first` on. A kernel fills `lost[frame, load]` for `users[frame, load]`.
+
+    It gives up once `stop[0]` is set.
+    """
+
+    seed: np.uint64
+    first: int
+    users: Integers
+    lost: Integers
+    stop: Flags
 
 
 @pasted

@@ -10,5 +10,6 @@ make the waterfall.
 - `splitting`: large stalls. `heavy` seeks those that a few very high degrees cause.
 - `piles`: many users in the same slots, whom both of those can miss. They count as floor.
 - `pool`: the random users of which every frame is made.
-- `rounds`: which runs to make next. `tally` turns their spread into an interval.
+- `route`: which of these a load takes. `rounds`: which runs to make next.
+  `tally` turns their spread into an interval.
 """

@@ -6,25 +6,24 @@ Notebook 13 derives it, under "Small stalls: plant them".
 import numpy as np
 from scipy.special import gammaln
 
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution
-from irsa.simulation.counts import Integers
-from irsa.simulation.job import Job
+from irsa.base import Floats, Integers
 from irsa.simulation.rare.piles import within
 from irsa.simulation.rare.planting import Planter, planter
 from irsa.simulation.rare.pool import Pool
 from irsa.simulation.rare.series import log_falling
 from irsa.simulation.rare.tally import Run
+from irsa.simulation.running.job import Job
 
+PLANTED_FRAMES = 4, 64  # the fewest and the most of a run
+PLAIN_FRAMES = 4, 2000
 EDGE = 0.75  # of the border: stalls from this size up stand in for those just above it
 
 
 def _planter(job: Job, size: int) -> Planter:
-    assert isinstance(job.dist, DegreeDistribution)
-    return planter(job.dist, job.channel, job.settings.slots, size)
+    return planter(job.distribution, job.channel, job.settings.slots, size)
 
 
-def blocking_sets(job: Job, border: int, users: list[int]) -> Floats:
+def stopping_sets(job: Job, border: int, users: list[int]) -> Floats:
     """Roughly C(m, k)·q_k, the sets of k users that block each other, at `[k − 1, load]`."""
     sizes = np.arange(1, border + 1)[:, None]
     log_sets = log_falling(users, sizes) - gammaln(sizes + 1)
@@ -39,7 +38,7 @@ def planted(pool: Pool, border: int, pile_sizes: range, users: list[int], frames
     last factor, and their weights correct the rough q_k.
     """
     sizes = np.arange(1, border + 1)
-    at_most = blocking_sets(pool.job, border, users) * sizes[:, None] / users
+    at_most = stopping_sets(pool.job, border, users) * sizes[:, None] / users
     ceiling = at_most.sum(axis=0)
     loss = np.zeros(at_most.shape)  # at [k − 1, load], summed over the frames
     if ceiling.any():

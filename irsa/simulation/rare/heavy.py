@@ -8,13 +8,14 @@ are also sought directly: draw the degrees from Λ_d·e^(τ·d), and weigh each 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution
+from irsa.base import Floats
+from irsa.model import DegreeDistribution
 from irsa.simulation.rare.piles import within
 from irsa.simulation.rare.pool import Pool, degrees_of
 from irsa.simulation.rare.tally import Run
 
 SURPRISES = 2, 6, 12, 20, 30  # −ln of how likely each tilt's typical frame is
+FRAMES = 2, 40  # the fewest and the most at each tilt
 WIDE = 3  # times the mean degree: from here on, the highest degree can stall a frame by itself
 TILTS = np.geomspace(1e-3, 30, 200)  # τ times the highest degree: from next to none, to extreme
 

@@ -8,20 +8,18 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from irsa.model import checks, support
-from irsa.model.channels import Channel
-from irsa.model.distribution import DegreeDistribution
-from irsa.model.progress import waiting
-from irsa.model.scheme import Scheme
-from irsa.model.settings import Settings
-from irsa.simulation import workspace
-from irsa.simulation.job import Job
+from irsa.base import checks
+from irsa.base.progress import waiting
+from irsa.model import Channel, DegreeDistribution, Scheme, Settings, limits, support
 from irsa.simulation.rare.pool import Pool
 from irsa.simulation.rare.rounds import Measurement
+from irsa.simulation.rare.route import routes
 from irsa.simulation.rare.splitting import too_long
 from irsa.simulation.rare.tally import RESOLVED
-from irsa.simulation.waiting import lowered_flag
-from irsa.simulation.workers import Workers, announcing_compilation
+from irsa.simulation.running import workspace
+from irsa.simulation.running.job import Job
+from irsa.simulation.running.waiting import lowered_flag
+from irsa.simulation.running.workers import Workers, announcing_compilation
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,7 +102,8 @@ def rare_plr(
         with announcing_compilation(progress):
             _compile(job)
         with waiting("Measuring rare losses", progress):
-            points = Measurement(job, team, precision, users, most_replicas).points()
+            measurement = Measurement(team, job, users, precision)
+            points = measurement.points(list(routes(job, users, most_replicas)))
     workspace.release()
 
     rows = []
@@ -124,7 +123,7 @@ def _compile(job: Job) -> None:
 
 def _check_measurable(job: Job) -> None:
     if isinstance(job.dist, Scheme):
-        raise checks.NoAnalysisError(
+        raise limits.NoAnalysisError(
             "rare_plr needs users that choose their slots independently, and a scheme may not; "
             "use simulate"
         )
@@ -133,14 +132,13 @@ def _check_measurable(job: Job) -> None:
 
 def _check_size(job: Job, replicas: int, most_replicas: int) -> None:
     """Refuse at once what is too large at the highest load, or would be at the waterfall."""
-    assert isinstance(job.dist, DegreeDistribution)
     if replicas > MAX_REPLICAS:
         raise ValueError(
             f"the highest load makes {replicas} replicas in a frame; the limit of rare_plr is "
             f"{MAX_REPLICAS}, so use fewer slots, or finite_length_plr"
         )
     # At the waterfall a slot holds about 1 + ln d̄ replicas, or more if it can resolve several.
-    in_a_slot = getattr(job.channel, "capacity", 1) + math.log(job.dist.mean_degree)
+    in_a_slot = getattr(job.channel, "capacity", 1) + math.log(job.distribution.mean_degree)
     at_waterfall = round(in_a_slot * job.settings.slots)
     if at_waterfall >= most_replicas:
         raise too_long(job.settings.slots, at_waterfall, most_replicas)

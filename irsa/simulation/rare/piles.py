@@ -12,15 +12,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
-from irsa.model.channels import Channel
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution
-from irsa.simulation.counts import Integers
-from irsa.simulation.job import Job
+from irsa.base import Floats, Integers
+from irsa.model import Channel, DegreeDistribution
 from irsa.simulation.rare.pool import Pool
 from irsa.simulation.rare.series import log_falling
 from irsa.simulation.rare.slot_sampler import sampler
 from irsa.simulation.rare.tally import Part, Piles, Tally
+from irsa.simulation.running.job import Job
 from irsa.simulation.stream import receive
 
 SMALLEST = 6  # users of a pile: planting finds the smaller ones
@@ -36,11 +34,10 @@ NEGLIGIBLE = 1e-20  # a loss that is not worth a run
 
 def count(job: Job, users: list[int]) -> tuple[range, dict[int, Piles]]:
     """The sizes of the stalls that piles make, and their loss at these ascending `users`."""
-    assert isinstance(job.dist, DegreeDistribution)
     if users[-1] < SMALLEST or sampler(job.channel, SMALLEST - 1).chance >= OFTEN:
         return range(0), {m: Piles() for m in users}
 
-    mean_crowd = users[-1] * job.dist.mean_degree / job.settings.slots
+    mean_crowd = users[-1] * job.distribution.mean_degree / job.settings.slots
     fullest = math.ceil(mean_crowd + SPREADS * math.sqrt(mean_crowd + 1))
     crowds = np.arange(min(fullest, users[-1], FULLEST) + 1)
     runs = [_one_slot(job, crowds, run) for run in range(RUNS)]
@@ -48,7 +45,7 @@ def count(job: Job, users: list[int]) -> tuple[range, dict[int, Piles]]:
     stuck = np.mean(stuck_chances, axis=0)
     usual_size = int(np.sum(stuck < 0.5))  # the median crowd from which a slot is stuck
 
-    alone = job.dist.probabilities.get(1, 0.0)
+    alone = job.distribution.probabilities.get(1, 0.0)
     sizes = range(SMALLEST, AT_ONCE * usual_size)
     in_several = np.array([_several_slots(job, users, sizes, run) for run in range(RUNS)])
     piles = {}
@@ -82,9 +79,8 @@ def _several_slots(job: Job, users: list[int], sizes: range, run: int) -> Floats
     A second row allows for piles in more slots, which splitting may miss. Each further number of
     slots is allowed the loss of twice the least, which is the last that `sizes` covers whole.
     """
-    assert isinstance(job.dist, DegreeDistribution)
     slots = job.settings.slots
-    shares = job.dist.probabilities
+    shares = job.distribution.probabilities
     rng = Pool(job, [Part.PILES, RUNS + run]).rng
     m = np.array(users)[:, None]
     k = np.array(sizes[: max(users[-1] + 1 - SMALLEST, 0)], int)

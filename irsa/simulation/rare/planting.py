@@ -13,10 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from irsa.model.channels import Channel
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution
-from irsa.simulation.counts import Integers
+from irsa.base import Floats, Integers
+from irsa.model import Channel, DegreeDistribution
 from irsa.simulation.rare.series import NEVER, Series, log_falling, log_sum, relative_weights
 from irsa.simulation.rare.slot_sampler import pick, pick_in_rows, sampler
 

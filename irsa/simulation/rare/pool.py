@@ -7,13 +7,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from irsa.model.checks import Floats
-from irsa.model.distribution import DegreeDistribution
-from irsa.simulation import workspace
-from irsa.simulation.counts import Integers
-from irsa.simulation.job import Job
+from irsa.base import Floats, Integers
 from irsa.simulation.rare.slot_sampler import pick
-from irsa.simulation.waiting import Stop, interruptibly
+from irsa.simulation.running import workspace
+from irsa.simulation.running.job import Job
+from irsa.simulation.running.waiting import Stop, interruptibly
 
 Names = NDArray[np.uint64]  # [frame, user]: a serial number·2¹⁶ + the degree
 DEGREE_BITS = np.uint64(16)  # the low bits of a name, as `kernels.named` reads them
@@ -28,7 +26,7 @@ class Pool:
     """The users of one run. `stream` sets the run apart from the others of the job's seed."""
 
     def __init__(self, job: Job, stream: Sequence[int], stop: Stop = None) -> None:
-        from irsa.simulation import rules  # it loads Numba
+        from irsa.simulation.running import rules  # it loads Numba
 
         self.job = job
         spawn_key = [int(number) for number in stream]
@@ -37,10 +35,9 @@ class Pool:
         self._key = self.rng.integers(2**64, dtype=np.uint64)  # with a name, it fixes a user
         self._rule = rules.general_rule(job)
         self._stop = stop  # None on the main thread
-        assert isinstance(job.dist, DegreeDistribution)
-        self.dist = job.dist
-        self.degrees = np.array(list(job.dist.probabilities), np.uint64)
-        self.shares = np.array(list(job.dist.probabilities.values()))
+        self.dist = job.distribution
+        self.degrees = np.array(list(job.distribution.probabilities), np.uint64)
+        self.shares = np.array(list(job.distribution.probabilities.values()))
         self._next_serial = 0
 
     def fresh(self, frames: int, users: int, shares: Floats | None = None) -> Names:

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from irsa.model.checks import Floats
-from irsa.simulation.counts import Integers
+from irsa.base import Floats, Integers
 from irsa.simulation.rare.slot_sampler import pick_in_rows
 
 NEVER = -1e9  # the logarithm of 0, in a form that can be added and subtracted

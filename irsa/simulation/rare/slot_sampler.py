@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from irsa.model.channels import Channel, CollisionChannel, allowance
-from irsa.model.checks import Floats
-from irsa.simulation.counts import Integers
+from irsa.base import TINY, Floats, Integers
+from irsa.model import Channel, CollisionChannel
+from irsa.model.channels import allowance
 
 # Bins of equal width in the log-odds, which reach to within 10⁻¹³ of 0 and of 1.
 EDGES = np.r_[0.0, expit(np.linspace(-30, 30, 121)), 1.0]
@@ -27,7 +27,6 @@ DEFENCE = 0.1  # the share of each histogram that stays wide, which bounds the w
 NOISE = 0.05  # the relative variance of a slot's weight, after choosing among its tries
 MAX_TRIES = 512  # for one slot, which bounds its cost
 SMOOTHING = 1, 4, 1  # over neighbouring bins, so that one left empty by chance is not starved
-TINY = 1e-300  # in place of a 0 that would be divided by, or have its logarithm taken
 
 
 class Sampler(NamedTuple):

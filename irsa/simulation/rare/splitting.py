@@ -15,13 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irsa.model import checks
-from irsa.model.progress import tick
-from irsa.simulation.counts import Integers
+from irsa.base import Integers
+from irsa.base.progress import tick
+from irsa.model import limits
 from irsa.simulation.rare.piles import within
 from irsa.simulation.rare.pool import Names, Pool
 from irsa.simulation.rare.tally import Run
 
+FRAMES = 60, 300  # the fewest and the most of a level
 STEPS = 6  # of a chain
 MAX_STEPS = 192  # where the removal of a single user ends nearly every stall
 SURVIVAL = 0.25  # the share of frames meant to stay stalled from one level to the next
@@ -58,12 +59,12 @@ class Visit(NamedTuple):
     acceptance: float
 
 
-def crowded_enough(
+def first_failing(
     pool: Pool, users: int, is_stalled: Callable[[Integers, int], bool], most_replicas: int
 ) -> int:
     """The first number of users, from this one up, at which a few frames are stalled."""
     slots = pool.job.settings.slots
-    while users < checks.MAX_LOAD * slots:
+    while users < limits.MAX_LOAD * slots:
         replicas = round(users * (pool.shares @ pool.degrees))
         if replicas > most_replicas:
             raise too_long(slots, replicas, most_replicas)
@@ -135,7 +136,7 @@ def pilot(pool: Pool, border: int, users: int, chains: int, most_replicas: int) 
     def any_is_stalled(lost: Integers, _: int) -> bool:
         return bool(lost.max() > border)
 
-    top = crowded_enough(pool, max(users, border + 1), any_is_stalled, most_replicas)
+    top = first_failing(pool, max(users, border + 1), any_is_stalled, most_replicas)
     level = Level(top)
     parents = None
     chance = 1.0  # of a large stall at this level; 1 at the first, whose frames are fresh

@@ -1,5 +1,6 @@
 """Independent runs, and the confidence interval that their spread gives."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
@@ -7,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv, ndtr, stdtrit
 
-from irsa.model.checks import Floats
+from irsa.base import Floats
+from irsa.simulation.counts import TAIL
 
 RESOLVED = 1e-12  # a loss below this is only bounded
-TAIL = 0.025  # on each side of a 95% interval
+
+NEGLIGIBLE = 0.2  # of the half-width that is asked for: a waterfall below that is only bounded
 MINOR = 1 / 4  # of the width that is allowed: a part of the interval below that is left as it is
 SLIGHT = 0.02  # of the loss: piles that add less are left as the runs found them
 RARE = 0.1  # piles in a frame: where as much is lost, the runs meet piles by themselves
@@ -128,15 +131,11 @@ def _gamma_quantile(mean: float, variance: float, level: float) -> float:
     return float(gammaincinv(shape, level) * scale)
 
 
-def _no_runs() -> dict[Part, Tally]:
-    return {part: Tally() for part in Part}
-
-
 @dataclass
 class Point:
     """All the runs at one load."""
 
-    tallies: dict[Part, Tally] = field(default_factory=_no_runs)
+    tallies: dict[Part, Tally] = field(default_factory=lambda: defaultdict(Tally))
     piles: Piles = field(default_factory=Piles)
 
     @property
@@ -185,6 +184,10 @@ class Point:
             "floor": floor.mean + piles.mean,
             "waterfall": waterfall.mean,
         }
+
+    def negligible(self, precision: float) -> float:
+        """The loss from large stopping sets that need only be bounded, beside this floor."""
+        return max(NEGLIGIBLE * precision * self.row()["floor"], RESOLVED / 10)
 
     def need(self, precision: float) -> Part | None:
         """The part that needs more runs, or a deeper PILOT; None if nothing would help."""
