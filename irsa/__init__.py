@@ -20,6 +20,7 @@ from irsa.model.distribution import DegreeDistribution
 from irsa.model.frame import Frame
 from irsa.model.receiver import decode
 from irsa.model.scheme import Scheme
+from irsa.model.slot_channel import SlotChannel
 from irsa.simulation.curve import Curve
 from irsa.simulation.frames import frame_losses, outcomes
 from irsa.simulation.monte_carlo import monte_carlo
@@ -36,6 +37,7 @@ __all__ = [
     "DegreeDistribution",
     "Frame",
     "Scheme",
+    "SlotChannel",
     "asymptotic_plr",
     "decode",
     "decoding_probability",

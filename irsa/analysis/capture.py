@@ -9,11 +9,13 @@ import numpy as np
 from irsa.analysis import sampling
 from irsa.base import Floats, checks
 from irsa.model import (
+    AnyChannel,
     CaptureChannel,
     Channel,
     CollisionChannel,
     DegreeDistribution,
     Scheme,
+    SlotChannel,
     limits,
     support,
 )
@@ -23,7 +25,7 @@ MAX_REPLICAS = 2048  # in a slot: as many as the largest table of `sampling` has
 LOG_HUGE = 700  # exp overflows a little above this
 
 
-def check_analysable(channel: Channel, *dists: DegreeDistribution) -> None:
+def check_analysable(channel: AnyChannel, *dists: DegreeDistribution) -> None:
     """Refuse a channel or a scheme that the analysis does not describe."""
     for dist in dists:
         if isinstance(dist, Scheme):
@@ -90,7 +92,7 @@ def _log_ordered(channel: CaptureChannel, replicas: int, step: int) -> float:
     return -math.expm1(log_z) / channel.snr - log_z * exponent
 
 
-def decoding_probability(channel: Channel, replicas: int, step: int | None = None) -> float:
+def decoding_probability(channel: AnyChannel, replicas: int, step: int | None = None) -> float:
     """D(r): the probability that a given one of the r replicas in a slot is decoded there.
 
     The receiver captures the easiest replica, cancels it, and tries the next, with no help from
@@ -103,7 +105,7 @@ def decoding_probability(channel: Channel, replicas: int, step: int | None = Non
     On the collision channel D(r) is 1 up to the capacity and 0 above it, and D(r, t) = D(r) / r.
 
     Args:
-        channel: any channel without shadowing.
+        channel: any channel without shadowing. A `SlotChannel` gives its D(r, 0), and no steps.
         replicas: r, the number of replicas in the slot, the given one included; from 1 to 2048.
         step: t, from 1 to r; or None for any step.
 
@@ -126,6 +128,10 @@ def decoding_probability(channel: Channel, replicas: int, step: int | None = Non
     """
     check_analysable(channel)
     replicas = checks.count("replicas", replicas, 1, MAX_REPLICAS)
+    if isinstance(channel, SlotChannel):
+        if step is not None:
+            raise ValueError("a SlotChannel has no steps; leave step out, or use irsa.monte_carlo")
+        return channel.table[replicas - 1][0] if replicas <= len(channel.table) else 0.0
     if step is not None:
         step = checks.count("step", step, 1, replicas)
         return float(by_step(channel, replicas)[step - 1])

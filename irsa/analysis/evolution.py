@@ -20,7 +20,7 @@ from irsa.analysis.numerics import RELATIVE_ONLY, ROOT_STEPS, scan
 from irsa.analysis.slot import Update, crowding, update_of
 from irsa.base import Floats, checks
 from irsa.base.progress import tick, waiting
-from irsa.model import Channel, CollisionChannel, DegreeDistribution, limits
+from irsa.model import AnyChannel, CaptureChannel, DegreeDistribution, limits
 
 MAX_ITERATIONS = 10**6
 EMPTY = 1e-200  # replicas in a slot, below which the frame counts as empty
@@ -44,7 +44,7 @@ class Trajectory(NamedTuple):
 
 @waiting("Density evolution")
 def density_evolution(
-    dist: DegreeDistribution, channel: Channel, load: float, iterations: int = 100
+    dist: DegreeDistribution, channel: AnyChannel, load: float, iterations: int = 100
 ) -> Trajectory:
     """Follow the decoding of an endless frame, one iteration at a time.
 
@@ -57,7 +57,7 @@ def density_evolution(
 
     Args:
         dist: the degree distribution Λ, with the mean degree d̄.
-        channel: any channel without shadowing.
+        channel: any channel without shadowing, or a `SlotChannel`.
         load: G, in packets per slot.
         iterations: the last i, from 0 to a million.
 
@@ -93,7 +93,7 @@ def density_evolution(
 
 
 @waiting("Asymptotic loss")
-def asymptotic_plr(dist: DegreeDistribution, channel: Channel, load: ArrayLike) -> Any:
+def asymptotic_plr(dist: DegreeDistribution, channel: AnyChannel, load: ArrayLike) -> Any:
     """The packet loss rate in endless frames, with no cap on the iterations.
 
     PLR = Λ(p∞), where p∞ is the limit of `density_evolution`. That limit is found directly, as
@@ -101,7 +101,7 @@ def asymptotic_plr(dist: DegreeDistribution, channel: Channel, load: ArrayLike) 
 
     Args:
         dist: the degree distribution Λ.
-        channel: any channel without shadowing.
+        channel: any channel without shadowing, or a `SlotChannel`.
         load: G, in packets per slot; a number or an array.
 
     Returns:
@@ -176,7 +176,7 @@ def tolerable_failure(dist: DegreeDistribution, target_plr: float) -> float:
 
 
 @waiting("Threshold")
-def threshold(dist: DegreeDistribution, channel: Channel, target_plr: float = 1e-2) -> float:
+def threshold(dist: DegreeDistribution, channel: AnyChannel, target_plr: float = 1e-2) -> float:
     """The load threshold G*, up to which endless frames meet a loss target.
 
     It is the highest load at which `asymptotic_plr` stays below the target. With the slot update
@@ -188,7 +188,7 @@ def threshold(dist: DegreeDistribution, channel: Channel, target_plr: float = 1e
 
     Args:
         dist: the degree distribution Λ.
-        channel: any channel without shadowing.
+        channel: any channel without shadowing, or a `SlotChannel`.
         target_plr: the packet loss rate to meet, from 1e-15 to 0.99.
 
     Returns:
@@ -229,12 +229,12 @@ def threshold(dist: DegreeDistribution, channel: Channel, target_plr: float = 1e
     return low
 
 
-def _check_within_tables(dist: DegreeDistribution, channel: Channel, tolerable: float) -> None:
+def _check_within_tables(dist: DegreeDistribution, channel: AnyChannel, tolerable: float) -> None:
     """Refuse at once a threshold whose slots are too crowded, and not after building the tables.
 
     A few numbers r of replicas give it roughly, with 1 − D(r) in place of g(r).
     """
-    if isinstance(channel, CollisionChannel) or has_closed_form(channel):
+    if not isinstance(channel, CaptureChannel) or has_closed_form(channel):
         return
     if not sampling.by_step(channel, sampling.MAX_ROWS).any():  # the tables end by themselves
         return
@@ -265,7 +265,7 @@ def _closing_load(dist: DegreeDistribution, update: Update, start: float) -> flo
 
 @waiting("Bound")
 def threshold_bound(
-    channel: Channel, mean_degree: float | None = None, target_plr: float = 1e-2
+    channel: AnyChannel, mean_degree: float | None = None, target_plr: float = 1e-2
 ) -> float:
     """A load that no degree distribution's threshold exceeds.
 
@@ -276,7 +276,7 @@ def threshold_bound(
     Residues from other slots are left out, so with a residual the bound holds but is loose.
 
     Args:
-        channel: any channel without shadowing.
+        channel: any channel without shadowing, or a `SlotChannel`.
         mean_degree: d̄, in replicas per packet, from 1 to 1000; or None to bound every d̄.
         target_plr: the packet loss rate to meet, from 1e-15 to 0.99.
 
@@ -322,7 +322,7 @@ def _area(update: Update, low: float, high: float) -> float:
     return area
 
 
-def _whole_area(channel: Channel, update: Update) -> float:
+def _whole_area(channel: AnyChannel, update: Update) -> float:
     """The same from 0 to ∞, an octave at a time."""
     end = 1.0
     total = _area(update, 0.0, end)

@@ -19,7 +19,7 @@ from irsa.analysis.capture import by_step, check_analysable, has_closed_form
 from irsa.analysis.numerics import RELATIVE_ONLY, ROOT_STEPS, poisson
 from irsa.base import TINY, Floats, checks
 from irsa.base.progress import tick, waiting
-from irsa.model import CaptureChannel, Channel, CollisionChannel, limits
+from irsa.model import AnyChannel, CaptureChannel, CollisionChannel, SlotChannel, limits
 
 Update = Callable[..., Any]
 MAX_MEAN = limits.MAX_LOAD * limits.MAX_DEGREE  # replicas in a slot: the greatest G·d̄
@@ -30,7 +30,7 @@ SPARE = 20  # rows and columns kept beyond a mean's `reach`, so that the cut doe
 
 
 @waiting("Slot update")
-def slot_update(channel: Channel, live: ArrayLike, cancelled: ArrayLike = 0.0) -> Any:
+def slot_update(channel: AnyChannel, live: ArrayLike, cancelled: ArrayLike = 0.0) -> Any:
     """g(ν): the probability that a slot fails to decode a given replica.
 
     The replica has a Poisson number of live rivals, with the mean ν. Notebook 3 derives::
@@ -41,7 +41,7 @@ def slot_update(channel: Channel, live: ArrayLike, cancelled: ArrayLike = 0.0) -
     a Poisson number of cancelled replicas.
 
     Args:
-        channel: any channel without shadowing.
+        channel: any channel without shadowing, or a `SlotChannel`.
         live: ν, the mean number of other replicas still in the slot; a number or an array.
         cancelled: the mean number already cancelled from it. It matters only with a residual,
             and is then broadcast against `live`.
@@ -73,11 +73,14 @@ def slot_update(channel: Channel, live: ArrayLike, cancelled: ArrayLike = 0.0) -
 
 
 @lru_cache(maxsize=64)
-def update_of(channel: Channel) -> Update:
+def update_of(channel: AnyChannel) -> Update:
     """`slot_update` for one channel, without the checks."""
     if isinstance(channel, CollisionChannel):
         # gammainc(k, ν) is the chance that a Poisson count of mean ν is k or more.
         return lambda live, cancelled=0.0: gammainc(channel.capacity, live)
+    if isinstance(channel, SlotChannel):
+        given = 1 - np.array(channel.table)
+        return _from_table(lambda live, cancelled: given)
     if not has_closed_form(channel):
         return _from_table(partial(sampling.failures, channel))
     if channel.max_colliders is None or channel.max_colliders >= ENDLESS:
@@ -128,7 +131,9 @@ def _from_table(failures: Callable[[float, float], Floats]) -> Update:
         rows, columns = table.shape
         by_cancelled = poisson(live, rows) @ table
         if columns > 1:
-            by_cancelled = by_cancelled * poisson(cancelled, columns)
+            weights = poisson(cancelled, columns)
+            weights[..., -1] = gammainc(columns - 1, cancelled)  # it stands for all further ones
+            by_cancelled = by_cancelled * weights
         overfull = gammainc(rows, live)  # with more rivals than the table has, a replica fails
         return np.minimum(by_cancelled.sum(axis=-1) + overfull, 1.0)
 

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,10 @@ def _parameters(given: Given, *own: str) -> Given:
     return {key: given[key] for key in keys if key in given}
 
 
+def _traffic(scenario: Scenario) -> Given:
+    return {name: getattr(scenario, name) for name in _TRAFFIC}
+
+
 def threshold(given: Given) -> None:
     """Print the threshold G* in packets per slot: 0 where no load meets the target."""
     scenario = _scenario(given)
@@ -59,13 +64,15 @@ def _optimize_endless(given: Given) -> None:
     method = given.get("method", METHODS[0])
     if method in FRAME_METHODS:
         raise ValueError(f"--method {method} designs for a real frame; give --slots too")
+    for name in _TRAFFIC:
+        refuse(given, name, "makes no difference as n → ∞; drop it, or give --slots")
     scenario = _scenario(given, "max_degree")
     best = irsa.optimize(
         scenario.channel,
         target_plr=scenario.target_plr,
         method=method,
         seed=scenario.seed,
-        **numbers(given, "mean_degree", "min_degree", "max_degree"),
+        **numbers(given, *_DEGREES),
     )
     print(format(best, POLYNOMIAL), flush=True)
     load = irsa.threshold(best, scenario.channel, scenario.target_plr)
@@ -73,7 +80,6 @@ def _optimize_endless(given: Given) -> None:
 
 
 def _optimize_frame(given: Given) -> None:
-    refuse(given, "mean_degree", "cannot be held in a design for --slots; drop one of the two")
     scenario = _scenario(given, "max_degree", "slots")
     channel = scenario.channel
     is_predictable = _is_predictable(channel)
@@ -89,14 +95,14 @@ def _optimize_frame(given: Given) -> None:
             )
         refuse(given, "seed", "is unused by the formula; drop it, or give --method search")
 
-    bounds = numbers(given, "slots", "min_degree", "max_degree")
+    bounds = numbers(given, "slots", *_DEGREES) | _traffic(scenario)
     best = irsa.optimize_frame(
         channel, target_plr=scenario.target_plr, method=method, seed=scenario.seed, **bounds
     )
     print(format(best, POLYNOMIAL), flush=True)
     summary = f"mean degree {best.mean_degree:.4g}"
     if is_predictable:
-        settings = Settings(int(bounds["slots"]))
+        settings = Settings(int(bounds["slots"]), **_traffic(scenario))
         users = sizing.most_users(best, channel, settings, scenario.target_plr)
         load = users / settings.slots
         if not confirm.cap_binds(best, channel, settings, load):  # the prediction knows no cap
@@ -122,10 +128,11 @@ def predict(given: Given) -> None:
 
 def _predict_curve(given: Given) -> None:
     refuse(given, "target_plr", "is unused by a curve; drop it, or give --users")
-    channel = _scenario(given, "slots").channel
+    scenario = _scenario(given, "slots")
+    dist = options.distribution(given)
     loads = options.loads(given)
     slots = numbers(given, "slots").get("slots", Settings.slots)
-    rates = irsa.finite_length_plr(options.distribution(given), channel, loads, slots)
+    rates = irsa.finite_length_plr(dist, scenario.channel, loads, slots, **_traffic(scenario))
     print("load,plr,throughput")
     for load, plr in zip(loads, rates, strict=True):
         print(f"{load:.12g},{plr:.6g},{load * (1 - plr):.6g}")
@@ -136,10 +143,13 @@ def _predict_slots(given: Given) -> None:
     refuse(given, "loads", "follows from --users and the frame found; drop one of the two")
     scenario = _scenario(given)
     dist = options.distribution(given)
-    users = checks.count("users", numbers(given, "users")["users"], 1, sizing.MAX_USERS)
-    slots = sizing.shortest_frame(dist, scenario.channel, users, scenario.target_plr)
+    most = scenario.population or sizing.MAX_USERS
+    users = checks.count("users", numbers(given, "users")["users"], 1, most)
+    settings = Settings(**_traffic(scenario))
+    slots = sizing.shortest_frame(dist, scenario.channel, users, settings, scenario.target_plr)
     load = users / slots
-    plr = sizing.plr_of(dist, scenario.channel, users, Settings(slots), scenario.target_plr)
+    frame = replace(settings, slots=slots)
+    plr = sizing.plr_of(dist, scenario.channel, users, frame, scenario.target_plr)
     print(slots, flush=True)
     print(f"{slots} slots: load {load:.4g}, predicted loss {plr:.3g}", file=sys.stderr)
 
@@ -165,7 +175,7 @@ def rare(given: Given) -> None:
     dist = options.distribution(given)
     loads = options.loads(given)
     with executor_at(given.get("scheduler")) as cluster:
-        settings = cluster | numbers(given, "slots", "precision", "workers")
+        settings = cluster | _traffic(scenario) | numbers(given, "slots", "precision", "workers")
         table = irsa.rare_plr(dist, scenario.channel, loads, seed=scenario.seed, **settings)
     print(table.to_csv(index=False, float_format="%.6g", lineterminator="\n"), end="")
 
@@ -219,13 +229,14 @@ def _folder(given: Given) -> Path:
 
 _DIST = ("dist", "perspective")
 _DEGREES = ("mean_degree", "min_degree", "max_degree")
-_RUN = ("frames", "precision", "checkpoint", "workers", "scheduler")
+_TRAFFIC = ("arrivals", "population")
+_RUN = ("precision", "workers", "scheduler")
 COMMANDS: dict[Callable[[Given], None], tuple[str, ...]] = {
     threshold: (*_DIST, "target_plr", *CHANNEL),
-    optimize: (*_DEGREES, "target_plr", "slots", "method", "seed", *CHANNEL),
-    predict: (*_DIST, "loads", "slots", "users", "target_plr", *CHANNEL),
-    simulate: (*_DIST, "loads", *declared(Settings), *_RUN, *CHANNEL),
-    rare: (*_DIST, "loads", "slots", "seed", "precision", "workers", "scheduler", *CHANNEL),
+    optimize: (*_DEGREES, "target_plr", "slots", "method", "seed", *_TRAFFIC, *CHANNEL),
+    predict: (*_DIST, "loads", "slots", "users", "target_plr", *_TRAFFIC, *CHANNEL),
+    simulate: (*_DIST, "loads", *declared(Settings), "frames", "checkpoint", *_RUN, *CHANNEL),
+    rare: (*_DIST, "loads", "slots", "seed", *_TRAFFIC, *_RUN, *CHANNEL),
     reproduce: ("results", "out", "scenario", "quick", "scheduler", "channel", *PARAMETERS),
     new: ("folder",),
     make: ("words", "always_make"),

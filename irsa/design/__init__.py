@@ -5,6 +5,5 @@
 - `frames`: `optimize_frame`, by climbing a `formula` or by a `search` that simulates.
 - `confirm`: checking the formula's design, by measurement and under the receiver's cap.
 - `finite_length`: `finite_length_plr`. `sizing` finds the slots or the users that meet a target.
-- `arrivals`: the random numbers of users over which the formula is averaged.
 - `thousandths`: the rounding that keeps a frame's design from depending on the processor.
 """

@@ -9,14 +9,14 @@ from irsa.base.progress import waiting
 from irsa.design.evolve import evolve
 from irsa.design.problem import Problem
 from irsa.design.program import program
-from irsa.model import Channel, DegreeDistribution, limits
+from irsa.model import AnyChannel, DegreeDistribution, limits
 
 METHODS = ("linear-program", "differential-evolution")
 
 
 @waiting("Optimising")
 def optimize(
-    channel: Channel,
+    channel: AnyChannel,
     mean_degree: float | None = None,
     max_degree: int = 16,
     target_plr: float = 1e-2,
@@ -32,7 +32,7 @@ def optimize(
     (Section V). Notebook 4 shows that it also solves a linear program.
 
     Args:
-        channel: any channel without shadowing.
+        channel: any channel without shadowing, or a `SlotChannel`.
         mean_degree: d̄, in replicas per packet, which is met exactly. None leaves it free.
         max_degree: the largest degree allowed, up to 1000.
         target_plr: the packet loss rate that defines the threshold.
@@ -65,8 +65,8 @@ def optimize(
         >>> round(irsa.threshold(best, channel), 2)
         1.82
     """
-    problem = Problem(channel, mean_degree, max_degree, target_plr, min_degree)
     check_analysable(channel)
+    problem = Problem(channel, mean_degree, max_degree, target_plr, min_degree)
     checks.choice("method", method, METHODS)
     checked_seed = limits.seed(seed)
     if checked_seed != 0 and method == "linear-program":

@@ -43,7 +43,7 @@ def by_measurement(problem: Problem, settings: Settings, ranking: Ranking) -> Ra
     The formula's designs are joined by regular ones. Each must serve one more user than the last.
     """
     channel, target = problem.channel, problem.target_plr
-    regular = [DegreeDistribution({degree: 1}) for degree in problem.degrees[:REGULAR]]
+    regular = problem.plainest(problem.degrees[:REGULAR])
     designs = [dist for _, dist in ranking]
     best, most = problem.steadiest, 0
     for dist in dict.fromkeys([*designs, *regular, problem.steadiest]):

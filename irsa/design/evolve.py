@@ -14,7 +14,7 @@ from irsa.analysis.slot import crowding, update_of
 from irsa.base import TINY, Floats, checks
 from irsa.base.progress import tick
 from irsa.design.problem import HOPELESS, Problem
-from irsa.model import Channel, DegreeDistribution
+from irsa.model import AnyChannel, DegreeDistribution
 
 MAX_DEGREE = 64  # each degree is one more dimension to search
 GRID = 300  # values of p
@@ -44,7 +44,7 @@ def evolve(problem: Problem, seed: int) -> tuple[DegreeDistribution, Floats]:
         rng=seed,
         callback=lambda intermediate_result: history.append(-intermediate_result.fun),
     )
-    return problem.distribution(result.x), np.array(history)
+    return problem.distribution(result.x, problem.degrees), np.array(history)
 
 
 def _cost_function(problem: Problem) -> Callable[[Floats], Floats]:
@@ -58,7 +58,7 @@ def _cost_function(problem: Problem) -> Callable[[Floats], Floats]:
 
     def cost(population: Floats) -> Floats:
         tick()
-        shares = problem.constrain(population.T)
+        shares = problem.constrain(population.T, degrees)
         valid = shares.any(axis=1)
         shares[~valid, 0] = 1.0  # any distribution, to keep the arithmetic finite
 
@@ -100,7 +100,7 @@ def _failure_grid(problem: Problem) -> Floats:
     return expit(np.linspace(logit(lowest), logit(highest), GRID))
 
 
-def _slots_per_replica(channel: Channel, p: Floats) -> Callable[[Floats], Floats]:
+def _slots_per_replica(channel: AnyChannel, p: Floats) -> Callable[[Floats], Floats]:
     """1 / (G·d̄) at which a slot fails with probability p, as a function of q = λ(p)."""
     update = update_of(channel)
     replicas = np.geomspace(1e-9, 2, CROWDS) * crowding(update, p[-1])

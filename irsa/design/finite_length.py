@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from irsa.analysis.finite.loss_curve import USER_DIGITS, check_predictable, formula_plr
 from irsa.base import TINY, Floats, checks
 from irsa.base.progress import waiting
-from irsa.model import Channel, DegreeDistribution, limits
+from irsa.model import Channel, DegreeDistribution, Settings, limits
+from irsa.model.activity import activity
 from irsa.model.distribution import check_fits
 from irsa.simulation.rare.measure import rare_plr
 from irsa.simulation.rare.tally import RESOLVED
@@ -31,7 +32,13 @@ class Measured(NamedTuple):
 
 @waiting("Finite-length loss")
 def finite_length_plr(
-    dist: DegreeDistribution, channel: Channel, load: ArrayLike, slots: int
+    dist: DegreeDistribution,
+    channel: Channel,
+    load: ArrayLike,
+    slots: int,
+    *,
+    arrivals: str = "fixed",
+    population: int | None = None,
 ) -> Any:
     """The predicted packet loss rate in frames of n slots.
 
@@ -39,7 +46,7 @@ def finite_length_plr(
     make the floor, and are counted. Large ones make the waterfall, and follow from the chance that
     the ripple of decodable replicas runs dry. Notebook 10 derives both.
 
-    That formula is a heuristic, for a fixed number of users and no cap on the iterations. Down to
+    That formula is a heuristic, for a receiver with no cap on the iterations. Down to
     10⁻¹⁰ it is nearly always within a factor of 2. Where it is known to fail, as with fewer slots
     than six times the mean degree, `rare_plr` measures the loss instead, which takes seconds.
     The result never falls as the load rises, and tends to `asymptotic_plr` as the frame grows.
@@ -50,6 +57,9 @@ def finite_length_plr(
         load: G, in packets per slot; a number, or an array of up to a million. G·n need not be
             whole, and less than one user counts as one.
         slots: the frame length n, from the highest degree to 10¹².
+        arrivals: "fixed" or "poisson", as in `simulate`.
+        population: the number of terminals, as in `simulate`. With a random number of users, the
+            loss is averaged over that number, for up to 10,000 loads and 10⁷ slots.
 
     Returns:
         The packet loss rate: a number, or an array of the shape of `load`.
@@ -74,11 +84,25 @@ def finite_length_plr(
     checks.count("the number of loads", given.size, 0, MAX_LOADS)
 
     loads, place = np.unique(given, return_inverse=True)
+    if Settings(arrivals=arrivals, population=population).has_random_arrivals and len(loads):
+        settings = Settings(slots, arrivals=arrivals, population=population)
+        settings.users_at(np.maximum(loads, 1 / slots))  # refuses a load that needs more terminals
+        active = activity(settings, loads)
+        plr = active.average(_with_fixed_users(dist, channel, active.users / slots, slots))
+    else:
+        plr = _with_fixed_users(dist, channel, loads, slots)
+    rising = np.maximum.accumulate(plr)  # a measurement's noise must not make it fall
+    return rising[place].reshape(given.shape) if given.ndim else float(rising[0])
+
+
+def _with_fixed_users(
+    dist: DegreeDistribution, channel: Channel, loads: Floats, slots: int
+) -> Floats:
+    loads = np.minimum(loads, limits.MAX_LOAD)
     plr, fails = formula_plr(dist, channel, loads, slots)
     if fails.any():
         plr[fails] = _in_place_of_the_formula(dist, channel, loads[fails], slots)
-    rising = np.maximum.accumulate(plr)  # a measurement's noise must not make it fall
-    return rising[place].reshape(given.shape) if given.ndim else float(rising[0])
+    return plr
 
 
 def measured(

@@ -14,10 +14,10 @@ from irsa.analysis.finite.ripple import Frames
 from irsa.analysis.finite.slot_tables import slots_of
 from irsa.base import TINY, Floats
 from irsa.base.progress import tick
-from irsa.design.arrivals import RAREST, arrivals
 from irsa.design.problem import Problem
-from irsa.design.thousandths import THOUSAND, in_thousandths, thousandths
+from irsa.design.thousandths import THOUSAND, thousandths
 from irsa.model import DegreeDistribution, Settings
+from irsa.model.activity import activity
 
 # Scoring a row
 HEAVY_LOSS = 0.7  # the peak throughput is sought up to the load bound of this loss rate
@@ -26,6 +26,8 @@ MAX_CROWD = 1500  # replicas in a slot, which limits the cost of the channel's t
 # would seek out the prediction's errors, which there reach a factor of 6 against exact values.
 CAUTION = 6
 
+RAREST = 0.01  # times the target: the chance of the fullest frames, which a climb leaves out
+COARSE_STEP = 0.5  # standard deviations of a random number of users, between those predicted
 ZOOMS = 3  # grids of loads, each around the best point of the last
 FIRST_GRID = 24
 LATER_GRID = 16
@@ -60,6 +62,7 @@ class Formula:
     """Scores and improves distributions, given as rows of shares of the `degrees`."""
 
     def __init__(self, problem: Problem, settings: Settings, goal: str, degrees: Floats) -> None:
+        self.problem = problem
         self.target = problem.target_plr
         self.settings = settings
         self.goal = goal
@@ -81,10 +84,11 @@ class Formula:
     def predict(self, rows: Floats, loads: Floats) -> Floats:
         """The loss of each row at its load."""
         tick()
-        row, users, weight = arrivals(self.settings, loads, RAREST * self.target)
-        each = predict(Frames(self.degrees, rows[row], users, self.settings.slots, self.table))
+        active = activity(self.settings, loads, RAREST * self.target, COARSE_STEP)
+        shares = self.problem.constrain(rows, self.degrees)[active.load]
+        each = predict(Frames(self.degrees, shares, active.users, self.settings.slots, self.table))
         cautious = np.where(each.is_extreme, np.minimum(CAUTION * each.plr, 1), each.plr)
-        return np.maximum(np.bincount(row, weight * cautious), TINY)
+        return np.maximum(active.average(cautious), TINY)
 
     def _curve(self, shares: Floats, loads: Floats) -> Floats:
         """The same for one row at several loads."""
@@ -123,6 +127,7 @@ class Formula:
         step = FIRST_STEP
         for _ in range(MAX_MOVES):
             rows = _neighbours(trail, step)
+            rows = rows[self.problem.constrain(rows, self.degrees).any(axis=1)]
             plr = self.predict(rows / THOUSAND, np.full(len(rows), load))
             is_here = (rows == trail[-1]).all(axis=1)
             gain = 1 - plr.min() / plr[is_here][0]
@@ -189,8 +194,8 @@ def ranked(
 
     ranking = sorted(map(scored, rivals), key=lambda entry: -entry[0].merit)
     for score, dist in ranking[:STARTS]:
-        if score.merit > 0 and len(degrees) > 1:
-            start = thousandths(formula.shares(dist)) / THOUSAND
-            better = in_thousandths(degrees, formula.improve(start))
+        start = thousandths(formula.shares(dist)) / THOUSAND
+        if score.merit > 0 and len(degrees) > 1 and problem.constrain(start, degrees).any():
+            better = problem.in_thousandths(degrees, formula.improve(start))
             ranking.append(scored(better))
     return sorted(ranking, key=lambda entry: -entry[0].merit)

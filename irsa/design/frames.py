@@ -48,6 +48,7 @@ def optimize_frame(
     min_degree: int = 2,
     schedule: str = "sequential",
     population: int | None = None,
+    mean_degree: float | None = None,
 ) -> DegreeDistribution:
     """A good degree distribution Λ for frames of n slots.
 
@@ -74,6 +75,8 @@ def optimize_frame(
         min_degree: the smallest degree allowed.
         schedule: "sequential" or "parallel", as in `simulate`.
         population: the number of terminals, as in `simulate`.
+        mean_degree: d̄, in replicas per packet, which is met exactly; so it fixes the energy of a
+            packet. None leaves it free.
 
     Returns:
         The distribution. It is not provably best: score it with `simulate`, whose frames at any
@@ -104,7 +107,8 @@ def optimize_frame(
     settings = Settings(
         slots, max_iterations, arrivals, seed, schedule=schedule, population=population
     )
-    problem = Problem(channel, None, max_degree, target_plr, min_degree)
+    support.check("simulate", channel)
+    problem = Problem(channel, mean_degree, max_degree, target_plr, min_degree)
     checks.count("slots", slots, problem.min_degree, limits.MAX_SLOTS)
     problem = replace(problem, max_degree=min(problem.max_degree, settings.slots))
     goal = checks.choice("goal", goal, GOALS)
@@ -158,7 +162,7 @@ def _objection(problem: Problem, settings: Settings, goal: str, ranking: Ranking
 def _ranking(problem: Problem, settings: Settings, goal: str) -> Ranking:
     """The formula's designs, best first. It is offered only the degrees that it covers."""
     highest = min(problem.max_degree, highest_degree(settings.slots))
-    if highest < problem.min_degree:  # with no score, it must be measured
+    if highest < (problem.mean_degree or problem.min_degree):  # with no score, it must be measured
         return [(Score(0, 0), problem.steadiest)]
     covered = replace(problem, max_degree=highest)
     return ranked(covered, settings, goal, _rivals(covered, goal))
@@ -175,23 +179,22 @@ def _rivals(problem: Problem, goal: str) -> list[DegreeDistribution]:
     """Regular degrees, and the linear program's optima where it applies."""
     lowest = problem.degrees[:5]
     spaced = np.geomspace(problem.min_degree, problem.max_degree, 4).round()
-    regular = [DegreeDistribution({degree: 1}) for degree in np.union1d(lowest, spaced)]
+    regular = problem.plainest(np.union1d(lowest, spaced))
     target = problem.target_plr if goal == "load" else PEAK_PLR
     return list(dict.fromkeys(regular + _optima(problem, target)))
 
 
 def _optima(problem: Problem, target: float) -> list[DegreeDistribution]:
     """The optimum for endless frames, a lighter one and a stricter one, as far as they exist."""
-    optimum = partial(
-        optimize, problem.channel, max_degree=problem.max_degree, min_degree=problem.min_degree
-    )
+    degrees = {name: getattr(problem, name) for name in ("mean_degree", "max_degree", "min_degree")}
+    optimum = partial(optimize, problem.channel, **degrees)
     found = []
     with suppress(limits.NoAnalysisError, limits.UnreachableTargetError):
         plain = optimum(target_plr=target)
         found.append(plain)
         with suppress(limits.UnreachableTargetError):
             lighter = max(LIGHTER * plain.mean_degree, problem.min_degree)
-            found.append(optimum(mean_degree=lighter, target_plr=target))
+            found.append(optimum(mean_degree=problem.mean_degree or lighter, target_plr=target))
         stricter = max(STRICTER * target, min(limits.TARGETS))
         found.append(optimum(target_plr=stricter))
     return found

@@ -1,5 +1,6 @@
 """What a design must meet."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from irsa.base import TINY, Floats, checks, parameters
 from irsa.base.parameters import declare
-from irsa.model import Channel, DegreeDistribution, limits, support
+from irsa.design.thousandths import THOUSAND, thousandths
+from irsa.model import DegreeDistribution, limits
 
 HOPELESS = 0.999  # slots that fail this often no longer constrain a design
 EMPTY = 1e-200  # a ratio this small is TINY's doing: its numerator is really 0
@@ -18,7 +20,7 @@ SPECK = 1e-9  # a smaller probability is a solver's rounding noise
 class Problem:
     """The arguments of `optimize`, checked."""
 
-    channel: Channel
+    channel: Any
     mean_degree: float | None = None
     max_degree: int = declare(
         16, "largest degree of a design", limits=(1, limits.MAX_DEGREE), whole=True
@@ -29,7 +31,6 @@ class Problem:
     )
 
     def __post_init__(self) -> None:
-        support.check("simulate", self.channel)  # the widest of the methods
         parameters.check_all(self)
         if self.min_degree > self.max_degree:
             raise ValueError(
@@ -56,20 +57,34 @@ class Problem:
             return DegreeDistribution({below: 1.0})
         return DegreeDistribution({below: 1 - fraction, below + 1: fraction})
 
-    def constrain(self, weights: Floats) -> Floats:
+    def constrain(self, weights: Floats, degrees: Floats) -> Floats:
         """Rows of weights as probabilities with exactly the mean degree; zeros if hopeless."""
         weights = np.maximum(weights, 0.0)
         if self.mean_degree is not None:
-            weights = _balanced(weights, self.degrees - self.mean_degree)
+            weights = _balanced(weights, degrees - self.mean_degree)
         return weights / (weights.sum(axis=-1, keepdims=True) + TINY)
 
-    def distribution(self, weights: Floats) -> DegreeDistribution:
+    def distribution(self, weights: Floats, degrees: Floats) -> DegreeDistribution:
         """One row of weights as a distribution, without its specks of rounding noise."""
-        shares = self.constrain(weights)
-        shares = self.constrain(np.where(shares > SPECK, shares, 0.0))
+        shares = self.constrain(weights, degrees)
+        shares = self.constrain(np.where(shares > SPECK, shares, 0.0), degrees)
         if not shares.any():
             return self.steadiest
-        return DegreeDistribution(dict(zip(self.degrees, shares, strict=True)))
+        return DegreeDistribution(dict(zip(degrees, shares, strict=True)))
+
+    def in_thousandths(self, degrees: Floats, weights: Floats) -> DegreeDistribution:
+        """The same in whole thousandths, but for any correction that keeps the mean degree."""
+        shares = thousandths(weights) / THOUSAND
+        if self.mean_degree is None:
+            return DegreeDistribution(dict(zip(degrees, shares, strict=True)))
+        return self.distribution(shares, degrees)
+
+    def plainest(self, degrees: Floats) -> list[DegreeDistribution]:
+        """These as regular degrees or, to meet a mean degree, each pair of them that can."""
+        if self.mean_degree is None:
+            return [DegreeDistribution({degree: 1}) for degree in degrees]
+        pairs = np.array(list(itertools.combinations(degrees, 2)))
+        return [self.steadiest, *(self.distribution(np.ones(2), pair) for pair in pairs)]
 
 
 def _balanced(weights: Floats, offsets: Floats) -> Floats:

@@ -46,7 +46,7 @@ def program(problem: Problem) -> DegreeDistribution:
     offered = _offered(problem)
     weights = np.zeros(len(offered))
     weights[offered] = _Scans(problem, problem.degrees[offered]).solve()
-    solved = problem.distribution(weights)
+    solved = problem.distribution(weights, problem.degrees)
 
     def load(dist: DegreeDistribution) -> float:
         return threshold(dist, problem.channel, problem.target_plr)

@@ -21,7 +21,6 @@ import numpy as np
 from irsa.base import Floats, checks
 from irsa.design.formula import Score
 from irsa.design.problem import Problem
-from irsa.design.thousandths import in_thousandths
 from irsa.model import DegreeDistribution, Settings, limits
 from irsa.simulation.curve import Curve
 from irsa.simulation.readings import crossing
@@ -149,7 +148,7 @@ class Search:
         effort = GROWTH ** np.arange(ROUNDS)
         for round_frames in frames * effort / effort.sum():
             candidates = self._scatter(centre, spread)
-            dists = [in_thousandths(degrees, row) for row in candidates]
+            dists = [self.problem.in_thousandths(degrees, row) for row in candidates]
             one_more_user = around + 1 / self.settings.slots  # a tiny frame's window may hold none
             window = np.r_[around * WINDOW, one_more_user]
             merits, loads = self._scores(self._curves(dists, window, round_frames))
@@ -164,7 +163,7 @@ class Search:
             successful = elite[merits[elite] > 0]
             if len(successful):
                 around = float(np.median(loads[successful]))
-        return in_thousandths(degrees, centre)
+        return self.problem.in_thousandths(degrees, centre)
 
     def _scatter(self, centre: Floats, spread: Floats) -> Floats:
         """A round's candidates as rows of weights, in pairs mirrored about the centre.

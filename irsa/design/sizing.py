@@ -7,6 +7,7 @@ predicted loss and, where that is near enough to the target for its error to mat
 import math
 from bisect import bisect_left
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -14,11 +15,12 @@ import numpy as np
 from irsa.analysis.evolution import asymptotic_plr
 from irsa.analysis.finite.loss_curve import check_predictable
 from irsa.base.progress import waiting
-from irsa.design.arrivals import RAREST, arrivals
 from irsa.design.finite_length import finite_length_plr, measured
 from irsa.model import Channel, DegreeDistribution, Settings, limits
+from irsa.model.activity import activity
 
 MAX_USERS = limits.MAX_LOAD * limits.MAX_SLOTS  # the highest load, in the longest frame
+RAREST = 1e-3  # times the target: the chance of the fullest frames, which are left out
 NEAR = 3  # the factor by which a prediction may be off
 PRECISION = 0.15  # of the measurement that confirms it
 # Longer frames are slow to measure, and their waterfall is so steep that little depends on it.
@@ -26,7 +28,9 @@ MOST_REPLICAS = 20_000
 
 
 @waiting("Sizing the frame")
-def shortest_frame(dist: DegreeDistribution, channel: Channel, users: int, target: float) -> int:
+def shortest_frame(
+    dist: DegreeDistribution, channel: Channel, users: int, settings: Settings, target: float
+) -> int:
     """The fewest slots in which these users lose at most the `target` share of their packets."""
     check_predictable(channel, dist)
     faded = asymptotic_plr(dist, channel, 0.0)
@@ -37,12 +41,13 @@ def shortest_frame(dist: DegreeDistribution, channel: Channel, users: int, targe
         )
 
     def is_enough(slots: int, measures: bool) -> bool:
-        return plr_of(dist, channel, users, Settings(slots), target, measures) <= target
+        frame = replace(settings, slots=slots)
+        return plr_of(dist, channel, users, frame, target, measures) <= target
 
     fewest = max(dist.max_degree, math.ceil(users / limits.MAX_LOAD))
     slots = _first_confirmed(is_enough, fewest, limits.MAX_SLOTS, guess=users)
     if slots > limits.MAX_SLOTS:
-        plr = finite_length_plr(dist, channel, users / limits.MAX_SLOTS, limits.MAX_SLOTS)
+        plr = plr_of(dist, channel, users, replace(settings, slots=limits.MAX_SLOTS), target)
         raise limits.UnreachableTargetError(
             f"no frame within the limit of {limits.MAX_SLOTS} slots meets target_plr={target:g}: "
             f"in the longest, {users} users lose {plr:.3g} of their packets; "
@@ -80,7 +85,7 @@ def plr_of(
 ) -> float:
     """The predicted loss. Near the `target`, it is moved into the interval of a measurement."""
     slots = settings.slots
-    _, counts, weight = arrivals(settings, np.array([users / slots]), RAREST * target)
+    _, counts, weight = activity(settings, np.array([users / slots]), RAREST * target)
     counts = np.minimum(counts, limits.MAX_LOAD * slots)
     plr = finite_length_plr(dist, channel, counts / slots, slots)
     is_near = target / NEAR < weight @ plr < target * NEAR

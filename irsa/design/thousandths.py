@@ -7,7 +7,6 @@ seldom move a whole thousandth.
 import numpy as np
 
 from irsa.base import Floats
-from irsa.model import DegreeDistribution
 
 THOUSAND = 1000
 LEAST_WEIGHT = 1e-12  # stands for any weight below it, so that no row sums to 0
@@ -20,9 +19,3 @@ def thousandths(weights: Floats) -> Floats:
     total = running[..., -1:]
     rounded = np.floor(running / total * THOUSAND + HALF)
     return np.diff(rounded, prepend=0, axis=-1)
-
-
-def in_thousandths(degrees: Floats, weights: Floats) -> DegreeDistribution:
-    """One row of weights of these degrees, as a distribution."""
-    shares = thousandths(weights) / THOUSAND
-    return DegreeDistribution(dict(zip(degrees, shares, strict=True)))

@@ -9,6 +9,7 @@ from typing import Any
 from irsa.base import checks, parameters
 from irsa.model import limits
 from irsa.model.channels import CaptureChannel, Channel, CollisionChannel, check_channel
+from irsa.model.slot_channel import AnyChannel, SlotChannel
 
 PLAIN = {"capacity", "snr_db", "capture_db"}  # the collision channel, and the paper's
 SUPPORT: dict[str, set[str]] = {
@@ -36,8 +37,15 @@ def supports(engine: str, channel: Channel) -> bool:
     return not _unsupported(engine, channel)
 
 
-def check(engine: str, channel: Channel) -> None:
+def check(engine: str, channel: AnyChannel) -> None:
     """Refuse anything but a channel that the engine follows in full."""
+    if isinstance(channel, SlotChannel):
+        if engine == "the analysis":
+            return
+        raise limits.NoAnalysisError(
+            f"{engine} needs more than a SlotChannel's decoding probabilities; for a finite "
+            "frame, write the receiver as a trial of irsa.monte_carlo"
+        )
     check_channel(channel)
     if engine != "decode":  # which alone calls the channel's own methods
         _check_stock_rule(channel)

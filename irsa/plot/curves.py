@@ -10,13 +10,13 @@ import numpy as np
 from irsa.analysis.evolution import density_evolution
 from irsa.analysis.slot import slot_update
 from irsa.base import checks
-from irsa.model import Channel, DegreeDistribution
+from irsa.model import AnyChannel, DegreeDistribution
 from irsa.plot import style
 from irsa.plot.labels import group_label, labels_for
 from irsa.simulation import drawing
 from irsa.simulation.curve import Curve
 
-COLUMNS = {"load", "plr", "plr_low", "plr_high"}
+COLUMNS = {"load", "plr"}
 STAIRS = 300  # iterations drawn: many, as the steps are tiny in a narrow tunnel
 
 
@@ -30,7 +30,8 @@ def plr(curve: Any, ax: Any = None, **line: Any) -> Any:
 
     Args:
         curve: a `Curve`, a table of `rare_plr`, or a list or a mapping of these. Any DataFrame with
-            the columns `load`, `plr`, `plr_low` and `plr_high` will do for a table.
+            the columns `load` and `plr` will do for a table. Without `plr_low` and `plr_high`, as
+            for a published curve, it has no band.
         ax: the Matplotlib axes; None for pyplot's current ones.
         **line: keywords for `ax.plot`, which apply to every curve. `label` replaces the labels:
             None for none, a text for one curve, or a list with a text for each curve. Matplotlib
@@ -118,7 +119,7 @@ def _check_curve(name: str, curve: Any) -> None:
     if not (isinstance(curve, Curve) or is_table):
         raise TypeError(
             f"{name}={checks.shown(curve)} is of the wrong type; give a Curve, or a DataFrame with "
-            "the columns load, plr, plr_low and plr_high"
+            "the columns load and plr"
         )
 
 
@@ -147,13 +148,15 @@ def _labels(curves: list[Any], label: Any) -> Sequence[Any]:
     for curve, text in zip(curves, given, strict=True):
         labels.append(text)
         for group in _with_groups(curve)[1:]:
-            labels.append(f"{text}, {group_label(group)}" if text else None)
+            labels.append(f"{text}, {style.plain_label(group_label(group))}" if text else None)
     return labels
 
 
 def _with_throughput(curve: Any) -> Any:
     if isinstance(curve, Curve):
         return curve
+    limits = {name: curve.get(name, curve.plr) for name in ("plr_low", "plr_high")}
+    curve = curve.assign(**limits)
     return curve.assign(
         throughput=curve.load * (1 - curve.plr),
         throughput_low=curve.load * (1 - curve.plr_high),
@@ -161,7 +164,7 @@ def _with_throughput(curve: Any) -> Any:
     )
 
 
-def exit_chart(dist: DegreeDistribution, channel: Channel, load: float, ax: Any = None) -> Any:
+def exit_chart(dist: DegreeDistribution, channel: AnyChannel, load: float, ax: Any = None) -> Any:
     """Draw the EXIT chart: the two updates of density evolution, and the staircase between them.
 
     The slots turn the erasure probability q into p = f_s(q), and the users turn p into
@@ -170,7 +173,7 @@ def exit_chart(dist: DegreeDistribution, channel: Channel, load: float, ax: Any 
 
     Args:
         dist: the degree distribution Λ.
-        channel: any channel without shadowing.
+        channel: any channel without shadowing, or a `SlotChannel`.
         load: G, in packets per slot.
         ax: the Matplotlib axes; None for pyplot's current ones.
 

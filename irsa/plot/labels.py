@@ -98,7 +98,7 @@ def _trial(curve: Curve) -> Traits:
 def group_label(curve: Curve) -> str:
     """Whose loss a curve is, among the users of a trial with groups."""
     if "group" in curve.parameters:
-        return f"group {curve.parameters['group']}"
+        return curve.parameters.get("group_name", f"group {curve.parameters['group']}")
     return "all users"
 
 

@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import betaincinv, ndtr, ndtri, stdtrit
 
-from irsa.base import Flags, Integers
+from irsa.base import Flags, Floats, Integers
 
 TAIL = 0.025  # the chance on each side of a 95% interval
 LEAST_TAIL = 1e-15  # 1 − tail must not round to 1, whose quantile is 1 whatever the frames
 
 
 class Counts(NamedTuple):
-    """What is kept of the frames at one load. Being integers, they add up in any order.
+    """What is kept of the frames at one load. Being exact, they add up in any order.
 
     `users` and `lost` are packets. They and the next three fields are sums over the frames.
     """
@@ -30,6 +31,9 @@ class Counts(NamedTuple):
     # A trial's groups, by number. Each counts only the frames in which it had users.
     groups: Mapping[int, "Counts"] = {}
     users_times_all: int = 0  # of a group: Σ its users · all the frame's users
+    # A trial's measures, by name. There `users` counts the values, and `lost` is their exact sum.
+    measures: Mapping[str, "Counts"] = {}
+    others: int = 0  # of a measure: its values that are neither 0 nor 1
 
     @classmethod
     def per_load(cls, users: Integers, lost: Integers) -> list[Self]:
@@ -48,13 +52,19 @@ class Counts(NamedTuple):
         return [cls(len(lost), *values) for values in by_load]
 
     @classmethod
-    def of_users(cls, sent: Integers, lost: Flags, group: Integers) -> Self:
-        """The counts of frames of `sent` users, whose `lost` and any `group` lie end to end."""
+    def of_users(
+        cls, sent: Integers, lost: Flags, group: Integers, measures: Mapping[str, Floats]
+    ) -> Self:
+        """The counts of frames of `sent` users, whose `lost` and any `group` lie end to end.
+
+        So do the values of each measure. One of the whole frame has a row for each frame instead.
+        """
         frame = np.repeat(np.arange(len(sent)), sent)
 
         def in_each_frame(is_counted: Flags) -> Integers:
             return np.bincount(frame[is_counted], minlength=len(sent))
 
+        of_users = {name: values for name, values in measures.items() if values.ndim == 1}
         groups = {}
         for number in np.flatnonzero(np.bincount(group)).tolist():
             is_member = group == number
@@ -62,22 +72,46 @@ class Counts(NamedTuple):
             members_lost = in_each_frame(is_member & lost)
             present = members > 0
             (counts,) = cls.per_load(members[present, None], members_lost[present, None])
-            groups[number] = counts._replace(users_times_all=int(members @ sent))
+            sums = {
+                name: cls.of_values(frame[is_member], values[is_member])
+                for name, values in of_users.items()
+            }
+            groups[number] = counts._replace(users_times_all=int(members @ sent), measures=sums)
         (whole,) = cls.per_load(sent[:, None], in_each_frame(lost)[:, None])
-        return whole._replace(groups=groups)
+        sums = {
+            name: cls.of_values(frame if name in of_users else np.arange(len(sent)), values.ravel())
+            for name, values in measures.items()
+        }
+        return whole._replace(groups=groups, measures=sums)
+
+    @classmethod
+    def of_values(cls, frame: Integers, values: Floats) -> Self:
+        """The counts of a measure, from each value and its frame. NaN does not apply."""
+        applies = ~np.isnan(values)
+        if not applies.any():
+            return cls()
+        _, frame = np.unique(frame[applies], return_inverse=True)
+        values = values[applies]
+        # A sum of floats would depend on how the frames fall into batches.
+        totals = np.array([Fraction(total) for total in np.bincount(frame, values).tolist()])
+        (counts,) = cls.per_load(np.bincount(frame)[:, None], totals[:, None])
+        return counts._replace(others=int(np.sum((values != 0) & (values != 1))))
 
     @classmethod
     def from_plain(cls, values: Mapping[str, Any]) -> Self:
         """The counts that `plain` described."""
-        stored = values.get("groups", {})
-        groups = {int(number): cls(**each) for number, each in stored.items()}
-        return cls(**values)._replace(groups=groups)
+        exact = {name: Fraction(each) for name, each in values.items() if isinstance(each, str)}
+        groups = {int(key): cls.from_plain(each) for key, each in values.get("groups", {}).items()}
+        measures = {key: cls.from_plain(each) for key, each in values.get("measures", {}).items()}
+        return cls(**{**values, **exact})._replace(groups=groups, measures=measures)
 
     def plain(self) -> dict[str, Any]:
-        """The counts for a file, without the fields of groups where there are none."""
+        """The counts for a file, without the fields that are not in use. A fraction is text."""
         values = self._asdict()
-        values["groups"] = {str(number): each.plain() for number, each in self.groups.items()}
-        for name in "groups", "users_times_all":
+        values |= {name: str(each) for name, each in values.items() if isinstance(each, Fraction)}
+        for name in "groups", "measures":
+            values[name] = {str(key): each.plain() for key, each in values[name].items()}
+        for name in "groups", "users_times_all", "measures", "others":
             if not values[name]:
                 del values[name]
         return values
@@ -95,10 +129,6 @@ class Counts(NamedTuple):
             return other
         if not other.frames:
             return self
-        groups = {}
-        for number in sorted({*self.groups, *other.groups}):
-            ours = self.groups.get(number, Counts())
-            groups[number] = ours.plus(other.groups.get(number, Counts()))
         return Counts(
             frames=self.frames + other.frames,
             users=self.users + other.users,
@@ -108,14 +138,16 @@ class Counts(NamedTuple):
             lost_times_users=self.lost_times_users + other.lost_times_users,
             most_lost=max(self.most_lost, other.most_lost),
             least_lost=min(self.least_lost, other.least_lost),
-            groups=groups,
+            groups=_added(self.groups, other.groups),
             users_times_all=self.users_times_all + other.users_times_all,
+            measures=_added(self.measures, other.measures),
+            others=self.others + other.others,
         )
 
     @property
     def plr(self) -> float:
         """Packets lost per packet sent."""
-        return self.lost / max(self.users, 1)
+        return float(self.lost / max(self.users, 1))
 
     @property
     def may_hide_a_failure(self) -> bool:
@@ -149,9 +181,9 @@ class Counts(NamedTuple):
         tail = self._tail()
         low, high = 0.0, 1.0
         if self.lost > 0:
-            low = self._limit(best, tail)
+            low = _beta_quantile(*self._with_one_more(best), tail)
         if self.lost < self.users:
-            high = self._limit(worst, 1 - max(tail, LEAST_TAIL))
+            high = _beta_quantile(*self._with_one_more(worst), 1 - max(tail, LEAST_TAIL))
         return min(low, self.plr), max(high, self.plr)
 
     def _extremes(self) -> tuple[float, float]:
@@ -174,14 +206,33 @@ class Counts(NamedTuple):
         student = stdtrit(self.frames - 1, TAIL)
         return float(ndtr(student))
 
-    def _limit(self, imagined: float, level: float) -> float:
-        """The PLR's quantile at `level`, with one more frame that loses `imagined` packets."""
+    def mean_with_interval(self) -> tuple[float, float, float]:
+        """A measure's mean and its 95% limits; NaN if it has no value.
+
+        One of 0s and 1s is a share, like the PLR. Any other gets Student's interval, and each limit
+        again imagines one more frame, which strays twice as far as any so far.
+        """
+        if self.users == 0:
+            return math.nan, math.nan, math.nan
+        if not self.others:
+            return self.plr, *self.interval()
+        if self.frames == 1:
+            return self.plr, -math.inf, math.inf
+        mean_total = float(self.lost / self.frames)
+        errors = stdtrit(self.frames - 1, 1 - TAIL)  # standard errors on each side
+        low, low_variance = self._with_one_more(2 * self.least_lost - mean_total)
+        high, high_variance = self._with_one_more(2 * self.most_lost - mean_total)
+        low -= errors * math.sqrt(max(low_variance, 0))
+        high += errors * math.sqrt(max(high_variance, 0))
+        return self.plr, min(low, self.plr), max(high, self.plr)
+
+    def _with_one_more(self, imagined: float) -> tuple[float, float]:
+        """The PLR and its variance, with one more frame that loses `imagined` packets."""
         size = self._mean_users
         centre = (self.lost + imagined) / (self.users + size)
         squares = self._squares_about(centre, imagined)
         # With one user in a frame this is p·(1 − p)/(frames + 2), as for Clopper and Pearson.
-        variance = squares / size**2 / ((self.frames + 1) * (self.frames + 2))
-        return _beta_quantile(centre, variance, level)
+        return centre, squares / size**2 / ((self.frames + 1) * (self.frames + 2))
 
     def _squares_about(self, centre: float, imagined: float) -> float:
         """Σ (lost − centre·users)² over the frames, the imagined one included.
@@ -234,6 +285,12 @@ Part = int | None  # a group's number, or ALL
 ALL = None
 Intervals = dict[Part, tuple[float, float]]  # those of one load
 ByUsers = dict[int, Counts]  # a curve's loads, by their ascending numbers of users
+
+
+def _added(ours: Mapping[Any, Counts], theirs: Mapping[Any, Counts]) -> dict[Any, Counts]:
+    """The counts of each group or measure that either side has."""
+    keys = {**ours, **theirs}
+    return {key: ours.get(key, Counts()).plus(theirs.get(key, Counts())) for key in keys}
 
 
 def _beta_quantile(mean: float, variance: float, level: float) -> float:

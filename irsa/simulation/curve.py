@@ -48,6 +48,9 @@ class Curve:
             A trial's curve has its name, as `trial`, in place of the first two.
         groups: the `Curve` of each group that a trial returned, by its number. At a load where a
             group had no user, its `plr` is 0, with the interval from 0 to 1.
+        measures: for each measure that a trial returned, a DataFrame of its `mean` at each `load`,
+            with the `low` and `high` ends of its 95% interval. These are NaN where it had no value,
+            as a measure of the whole frame has none in a group.
         share: of a group's curve, the share of the packets that it sent; otherwise 1.
         share_low: the lower end of its 95% interval.
         share_high: the upper end.
@@ -82,6 +85,7 @@ class Curve:
     parameters: Mapping[str, Any]
     _: KW_ONLY
     groups: Mapping[int, Curve] = field(default_factory=dict)
+    measures: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     share: Floats | float = 1.0
     share_low: Floats | float = 1.0
     share_high: Floats | float = 1.0
@@ -92,19 +96,19 @@ class Curve:
     ) -> Self:
         """The curve of these points, each a load with its counts and their intervals."""
         numbers = sorted({number for _, counts, _ in points for number in counts.groups})
-        groups = {}
-        for number in numbers:
-            columns = _columns_of(points, number, parameters["precision"])
-            groups[number] = cls(**columns, parameters=parameters | {"group": number})
-        columns = _columns_of(points, ALL, parameters["precision"])
-        return cls(**columns, parameters=parameters, groups=groups)
+        parts: dict[Part, curve_file.Content] = {}
+        for part in ALL, *numbers:
+            columns = _columns_of(points, part, parameters["precision"])
+            parts[part] = columns, parameters if part is ALL else parameters | {"group": part}
+        return cls._from_parts(parts)
 
     @classmethod
     def _from_parts(cls, parts: dict[Part, curve_file.Content]) -> Self:
         """The curve of all the users with its groups, or that of the only group there is."""
         curves = {}
         for part, (columns, parameters) in parts.items():
-            curves[part] = cls(**columns, parameters=parameters)
+            measures = {name: _measure(columns, name) for name in curve_file.measures_in(columns)}
+            curves[part] = cls(**columns, parameters=parameters, measures=measures)
         if ALL not in curves:
             return next(iter(curves.values()))
         groups = {part: curve for part, curve in curves.items() if part is not None}
@@ -187,12 +191,14 @@ class Curve:
         names = list(curve_file.COLUMNS)
         if self.groups or "group" in self.parameters:
             names += curve_file.SHARES
+        blanks = {key: None for group in self.groups.values() for key in group.parameters}
         contents = []
         for curve in self, *self.groups.values():
             rows = len(curve.load)
             columns = {name: np.full(rows, getattr(curve, name)) for name in names}
-            no_group = {"group": None} if curve.groups else {}
-            contents.append((columns, dict(curve.parameters) | no_group))
+            for name, table in curve.measures.items():
+                columns |= {f"{end}_{name}": table[end].to_numpy() for end in curve_file.MEAN}
+            contents.append((columns, blanks | dict(curve.parameters)))
         return contents
 
     def to_frame(self) -> pd.DataFrame:
@@ -293,7 +299,10 @@ class Curve:
             if value is not None or name == "max_iterations":  # there None means no cap
                 shown.append(f"{name}={value}")
         if self.groups:
-            shown.append(f"groups={list(self.groups)}")
+            names = [each.parameters.get("group_name", key) for key, each in self.groups.items()]
+            shown.append(f"groups={names}")
+        if self.measures:
+            shown.append(f"measures={list(self.measures)}")
         return ", ".join(shown)
 
     def __repr__(self) -> str:
@@ -308,6 +317,7 @@ def _columns_of(
     points: list[tuple[float, Counts, Intervals]], part: Part, precision: float | None
 ) -> dict[str, Any]:
     """The arrays of the curve of one group, or of ALL the users."""
+    measures = dict.fromkeys(name for _, whole, _ in points for name in whole.measures)
     rows = []
     for load, whole, intervals in points:
         counts = whole.parts.get(part, Counts())
@@ -323,5 +333,16 @@ def _columns_of(
         }
         if part is not ALL:
             row.update(zip(curve_file.SHARES, whole.share_of(counts), strict=True))
+        for name in measures:
+            found = counts.measures.get(name, Counts()).mean_with_interval()
+            row |= {f"{end}_{name}": each for end, each in zip(curve_file.MEAN, found, strict=True)}
         rows.append(row)
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def _measure(columns: dict[str, Any], name: str) -> pd.DataFrame:
+    """Take a measure's three columns out of a curve's, as a table."""
+    import pandas as pd
+
+    ends = {end: columns.pop(f"{end}_{name}") for end in curve_file.MEAN}
+    return pd.DataFrame({"load": columns["load"]} | ends)

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from irsa.base.parameters import Parameter
 from irsa.model import Settings, channels
 from irsa.simulation.counts import ALL, Part
 
-VERSIONS = (1, 2, 3)
+VERSIONS = (1, 2, 3, 4)
+MEASURES_VERSION = 4
 MAX_BYTES = 500 * files.MAX_BYTES  # every row repeats the parameters, which may be long
 
 # A column is read by its kind alone: any `limits` mark a number, and are not enforced.
@@ -27,9 +28,12 @@ COUNTED = ("frames", "lost", "converged")
 POINTS = (*MEASURED, *COUNTED)  # the columns that differ from row to row
 COLUMNS = (*MEASURED, *THROUGHPUT, *COUNTED)
 SHARES = ("share", "share_low", "share_high")  # more columns, in a file with groups
+MEAN = ("mean", "low", "high")  # and for each measure, as mean_delay, low_delay and high_delay
+_OF_A_MEASURE = tuple(f"{end}_" for end in MEAN)
 PARAMETERS = {
     "trial": Parameter(None, "", version=3),
     "group": Parameter(None, "", limits=(0, 1), whole=True, version=3),
+    "group_name": Parameter(None, "", version=4),
     "distribution": Parameter("", ""),
     "channel": Parameter("", "", choices=tuple(channels.KINDS)),
     **channels.PARAMETERS,
@@ -59,6 +63,12 @@ def version_for(values: Mapping[str, Any]) -> int:
     return max(PARAMETERS[name].version for name in values if name in PARAMETERS)
 
 
+def measures_in(columns: Collection[Any]) -> list[str]:
+    """The names of the measures that have all their columns among these."""
+    names = dict.fromkeys(str(column).removeprefix("mean_") for column in columns)
+    return [name for name in names if all(f"{end}_{name}" in columns for end in MEAN)]
+
+
 def cells(values: Mapping[str, Any]) -> dict[str, Any]:
     """Parameters as a row holds them. Unlike empty cells, nan and inf are numbers to any reader."""
     row = {name: values[name] for name in PARAMETERS if name in values}
@@ -74,9 +84,11 @@ def to_text(contents: list[Content]) -> str:
     writer = csv.writer(text, lineterminator="\n")
     for index, (columns, values) in enumerate(contents):
         repeated = cells(values)
-        name = "trial" if "trial" in values else "distribution"
-        repeated[name] = files.as_cell(values[name])
-        repeated["format_version"] = version_for(values)
+        for name in "trial", "group_name", "distribution":
+            if values.get(name):
+                repeated[name] = files.as_cell(values[name])
+        has_measures = bool(measures_in(columns))
+        repeated["format_version"] = MEASURES_VERSION if has_measures else version_for(values)
         numbers = [(column + 0).tolist() for column in columns.values()]  # + 0 writes True as 1
         if index == 0:
             writer.writerow([*columns, *repeated])
@@ -92,7 +104,10 @@ def read(path: files.PathLike) -> dict[Part, Content]:
         table = tables.as_written(text) or tables.read(text)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    names = [heading.strip().lower() for heading in table.headings]
+    names = [
+        heading if heading.startswith(_OF_A_MEASURE) else heading.strip().lower()
+        for heading in table.headings
+    ]
     _check_columns(path, names, "format_version")
 
     rows = {}
@@ -104,8 +119,10 @@ def read(path: files.PathLike) -> dict[Part, Content]:
         if not any(row.values()):
             continue
         _check_version(where, row["format_version"])
-        name = _users_name(row)
-        if name:  # it is the user's own text, so it is not tidied
+        for name in {
+            _users_name(row) or "",
+            "group_name",
+        } & row.keys():  # a user's text is not tidied
             row[name] = files.from_cell(cells[names.index(name)])
         rows[where] = row
     return _parts(path, rows)
@@ -131,7 +148,10 @@ def from_records(records: Sequence[Mapping[Any, Any]]) -> dict[Part, Content]:
         _check_columns("the table", records[0])
     rows = {}
     for number, record in enumerate(records):
-        rows[f"row {number}"] = {name: str(value) for name, value in record.items()}
+        rows[f"row {number}"] = {
+            name: "" if name == "group_name" and value != value else str(value)  # NaN is no name
+            for name, value in record.items()
+        }
     return _parts("the table", rows)
 
 
@@ -169,12 +189,15 @@ def _parts(source: Any, rows: Rows) -> dict[Part, Content]:
         by_part.setdefault(part, {})[where] = row
     if ALL not in by_part and len(by_part) > 1:
         raise ValueError(f"{source} lacks the rows of all the users; keep those, or just one group")
+    columns = [*POINTS, *(f"{end}_{name}" for name in measures_in(first_row) for end in MEAN)]
     parts: dict[Part, Content] = {}
     for part, its_rows in by_part.items():
         if part is ALL:
-            parts[part] = _points(its_rows, POINTS), values
-        else:
-            parts[part] = _points(its_rows, [*POINTS, *SHARES]), values | {"group": part}
+            parts[part] = _points(its_rows, columns), values
+            continue
+        name = next(iter(its_rows.values())).get("group_name")
+        named = {"group_name": name} if name else {}
+        parts[part] = _points(its_rows, [*columns, *SHARES]), values | {"group": part} | named
     return parts
 
 
@@ -185,7 +208,7 @@ def _parameters(source: Any, rows: Rows, first_row: Row) -> dict[str, Any]:
         always, allowed = _IN_A_TRIALS_FILE, [*_IN_A_TRIALS_FILE, "population"]
     else:  # there, a column called trial or group is the user's own
         always = _IN_EVERY_FILE
-        allowed = [name for name in PARAMETERS if name not in ("trial", "group")]
+        allowed = [name for name in PARAMETERS if name not in ("trial", "group", "group_name")]
     values = {}
     for name in allowed:
         if name in first_row:
@@ -238,6 +261,8 @@ def _parse_cell(where: str, name: str, text: str) -> Any:
     if name in PARAMETERS and _is_missing(text):
         return None
     try:
+        if name.startswith(_OF_A_MEASURE):  # which may be missing or infinite
+            return math.nan if tables.is_missing(text) else float(text.replace(",", "."))
         if kind.choices:
             return checks.choice(name, text.lower(), kind.choices)
         if kind.limits is None:

@@ -35,8 +35,9 @@ def draw(points: Any, ax: Any, quantity: str, **style: Any) -> Any:
     colour = line.get_color()
     is_open = is_logarithmic & (low <= 0)  # a band down to 0 would be a solid block
     ax.fill_between(load, low, high, where=~is_open, color=colour, alpha=0.25, lw=0)
-    if is_open.any():
-        ax.plot(load[is_open], high[is_open], "v", color=colour, fillstyle="none")
+    has_limit = is_open & (high > 0)
+    if has_limit.any():
+        ax.plot(load[has_limit], high[has_limit], "v", color=colour, fillstyle="none")
 
     ax.set_xlabel(LOAD_LABEL)
     ax.set_ylabel(QUANTITY_LABELS[quantity])

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from irsa.base import checks
@@ -17,7 +17,7 @@ from irsa.model.scheme import MAX_NAME, usual_name
 from irsa.model.scheme_checks import TRIES, another_source, check_makes_no_generator
 from irsa.simulation.curve import Curve
 from irsa.simulation.running.runner import run
-from irsa.simulation.running.trial import Streams, Trial, TrialJob
+from irsa.simulation.running.trial import MAX_MEASURES, Answer, Streams, Trial, TrialJob, layout_of
 
 
 def monte_carlo(
@@ -31,6 +31,7 @@ def monte_carlo(
     arrivals: str = "fixed",
     population: int | None = None,
     name: str | None = None,
+    group_names: Sequence[str] | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
@@ -48,8 +49,10 @@ def monte_carlo(
     Args:
         trial: `trial(rng, users, slots)` draws and decodes one frame, and returns `lost`, with a
             truth value for each user. Or it returns `(lost, group)`, with each user's group from 0
-            to 99. All chance must come from `rng`, a NumPy generator. It may be plain Python, or
-            compiled with Numba's `njit(nogil=True)`.
+            to 99. Or it returns a mapping or a named tuple of `lost`, any `group`, and *measures*
+            such as a delay: each is one number for the frame or one for each user, and NaN where
+            it does not apply. All chance must come from `rng`, a NumPy generator. It may be plain
+            Python, or compiled with Numba's `njit(nogil=True)`.
         loads: the loads G, in packets per slot, in any order. A frame has
             `m = round(load * slots)` users.
         slots: the frame length n. Without slots, it is the frame's duration in packets.
@@ -60,6 +63,7 @@ def monte_carlo(
         arrivals: "fixed" or "poisson", as in `simulate`. A frame with no user makes no call.
         population: the number of terminals, as in `simulate`.
         name: what the curve and its files call the trial; None for the function's name.
+        group_names: what plots and tables call the groups 0, 1, ….
         workers: the threads; None for every core if the trial is `nogil`, and otherwise one.
         executor: as in `simulate`.
         checkpoint: a file to save to, and to resume from.
@@ -67,7 +71,7 @@ def monte_carlo(
 
     Returns:
         A `Curve` of all the users. Its `groups[k]` is the `Curve` of group k: the whole load, with
-        that group's loss and throughput.
+        that group's loss and throughput. `measures[name]` has a measure's mean and interval.
 
     Raises:
         TypeError: if `trial` is no function, or returns the wrong type.
@@ -108,7 +112,24 @@ def monte_carlo(
     users = settings.users_at(loads)
     most = checks.count("users in a frame", math.ceil(max(users)), 1, limits.MAX_REPLICAS)
     job = _tried_out(TrialJob(trial, name, settings), most)
-    return run(job, users, frames, precision, checkpoint, workers, executor, progress)
+    names = _group_names(group_names, job)
+    curve = run(job, users, frames, precision, checkpoint, workers, executor, progress)
+    if not names:
+        return curve
+    groups = {}
+    for number, group in curve.groups.items():
+        named = {"group_name": names.get(number, f"group {number}")}
+        groups[number] = replace(group, parameters={**group.parameters, **named})
+    return replace(curve, groups=groups)
+
+
+def _group_names(given: Sequence[str] | None, job: TrialJob) -> dict[int, str]:
+    if given is None:
+        return {}
+    checks.instance("group_names", given, list, tuple)
+    if "group" not in dict(job.layout):
+        checks.warn(f"group_names is unused: {job.title} returns no groups")
+    return {number: checks.name("a group", name, MAX_NAME) for number, name in enumerate(given)}
 
 
 def _tried_out(job: TrialJob, users: int) -> TrialJob:
@@ -123,11 +144,17 @@ def _tried_out(job: TrialJob, users: int) -> TrialJob:
         again, state_again = job.record(frame, users)
         seconds = min(seconds, time.perf_counter() - began)
         has_drawn = has_drawn or state != untouched
-        if state != state_again or not all(map(np.array_equal, first, again)):
+        if state != state_again or _as_bytes(first) != _as_bytes(again):
             raise another_source(job.title)
-        lost, group = first
-        if has_drawn and 0 < np.count_nonzero(lost) < users:  # other chance would have shown
+        if has_drawn and 0 < first["lost"].sum() < users:  # other chance would have shown
             break
     if not has_drawn:
         check_makes_no_generator(job.title, job.function, users, job.settings.slots)
-    return replace(job, has_groups=group is not None, seconds=seconds)
+    checks.count("the number of measures", len(first.keys() - {"lost", "group"}), 0, MAX_MEASURES)
+    for name in first:
+        checks.name("a measure", name, MAX_NAME)
+    return replace(job, layout=tuple(layout_of(first).items()), seconds=seconds)
+
+
+def _as_bytes(answer: Answer) -> list[bytes]:
+    return [values.tobytes() for values in answer.values()]

@@ -80,7 +80,7 @@ def test_simulate_prints_the_curves_csv(irsa_, loads):
         (["predict", "x^2", "--residual", "0.1"], "use simulate"),
         (["threshold", "L6"], "Table I has no 'Λ6'; give Λ1 to Λ5, or L1 to L5"),
         (["threshold", "L1", "--perspective", "edge"], "node perspective"),
-        (["optimize", "--slots", "50", "--mean-degree", "3"], "--mean-degree cannot be held"),
+        (["optimize", "--population", "500"], "--population makes no difference"),
         (["optimize", "--slots", "50", "--method", "linear-program"], "endless frames"),
         (["optimize", "--slots", "50", "--method", "formla"], "did you mean formula"),
         (["optimize", "--slots", "50", "--seed", "0"], "--seed is unused"),
@@ -200,7 +200,9 @@ def test_optimize_searches_where_it_must_or_is_asked_to(irsa_, monkeypatch, opti
     asked = {}
     monkeypatch.setattr(irsa, "optimize_frame", lambda _, **given: asked.update(given) or LAMBDA3)
     status, out, _ = irsa_("optimize", "--slots", "100", "--seed", "4", *options)
-    assert asked == {"slots": 100, "target_plr": 0.01, "method": "search", "seed": 4}
+    assert (
+        asked.items() >= {"slots": 100, "target_plr": 0.01, "method": "search", "seed": 4}.items()
+    )
     assert (status, out) == (0, f"{LAMBDA3}\n")
 
 

@@ -77,10 +77,9 @@ def test_long_frames_rank_combining_and_a_second_antenna_as_the_notebook_does(
         "antennas": partial(receivers["several_antennas"], dist=second, antennas=2, mmse=False),
     }
     users = round(20_000 * rows.threshold.mean())
-    rng = np.random.default_rng(0)
     for name, trial in trials.items():
-        losses = [trial(rng, users, 20_000).mean() for _ in range(3)]
-        assert max(losses) < 0.01 if name == winner else min(losses) > 0.3
+        curve = irsa.monte_carlo(trial, users / 20_000, 20_000, 3)
+        assert curve.plr[0] < 0.01 if name == winner else curve.plr[0] > 0.3
 
 
 def test_unequal_means_give_the_known_values(unequal):

@@ -127,3 +127,12 @@ def test_a_lower_limit_of_zero_gets_a_triangle_and_no_band():
     assert [line.get_xydata().tolist() for line in ax.lines if line.get_marker() == "v"] == [
         [[1, 0.03]]
     ]
+
+
+def test_a_published_curve_has_a_line_and_no_band():
+    published = pd.DataFrame({"load": [1.0, 0.5, 1.5], "plr": [1e-3, 0, 0.2]})
+    ax = irsa.plot.plr(published, Figure().subplots(), label="Liva (2011)")
+    (line,) = ax.lines
+    assert line.get_label() == "Liva (2011)" and line.get_ydata()[1:].tolist() == [1e-3, 0.2]
+    assert {y for path in ax.collections[0].get_paths() for _, y in path.vertices} <= {1e-3, 0.2}
+    assert irsa.plot.throughput(published, Figure().subplots()).lines[0].get_ydata()[0] == 0.5

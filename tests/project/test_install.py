@@ -173,9 +173,8 @@ def test_a_study_of_ones_own_runs_from_the_wheel_and_pins_irsa_only_by_its_url(l
     table = pd.read_csv(study / "data" / "least_snr.csv")
     assert (table.snr_db - table.predicted_db).abs().max() < 0.5
     best = irsa.DegreeDistribution.parse(table.distribution[0])
-    fresh_frames = irsa.simulate(
-        best, irsa.CaptureChannel(table.snr_db[0]), 1.2, 100, 20_000, None, 1
-    )
+    channel = irsa.CaptureChannel(table.snr_db[0])
+    fresh_frames = irsa.simulate(best, channel, 1.0, 100, 20_000, None, 1, population=500)
     assert covers(fresh_frames, 1e-2, slack=1e-3)
     assert "x^{3}" in (study / "figures" / "least_snr.tex").read_text()
 

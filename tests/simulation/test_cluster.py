@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import threading
+from collections import namedtuple
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -166,9 +167,12 @@ def test_a_scheduler_that_goes_away_gets_one_line_and_loses_no_checkpoint(tmp_pa
     assert simulate(*arguments, checkpoint=path) == simulate(*arguments)
 
 
-def test_dask_runs_a_trial_made_on_the_spot_with_its_groups(client):
+def test_dask_runs_a_trial_made_on_the_spot_with_its_groups_and_measures(client):
+    Answer = namedtuple("Answer", "lost group level")
+
     def halves(rng, users, slots):
-        return rng.random(users) < 0.1, np.arange(users) % 2
+        level = rng.random(users)
+        return Answer(level < 0.1, np.arange(users) % 2, level)
 
     for trial in halves, njit(nogil=True)(halves):
         remote = irsa.monte_carlo(trial, [0.5, 1], 20, 3000, executor=client, workers=2)

@@ -6,16 +6,18 @@ import math
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from irsa.base import checks
 from irsa.base.progress import waiting
 from irsa.model import Channel, DegreeDistribution, Scheme, Settings, limits, support
+from irsa.model.activity import activity
 from irsa.simulation.rare.pool import Pool
 from irsa.simulation.rare.rounds import Measurement
 from irsa.simulation.rare.route import routes
 from irsa.simulation.rare.splitting import too_long
-from irsa.simulation.rare.tally import RESOLVED
+from irsa.simulation.rare.tally import RESOLVED, Point
 from irsa.simulation.running import workspace
 from irsa.simulation.running.job import Job
 from irsa.simulation.running.waiting import lowered_flag
@@ -29,6 +31,7 @@ MAX_REPLICAS = 5_000_000  # in a frame: a level holds many frames at once
 # effort covers only a few levels of the way back, so it may climb only NEAR times as high as asked.
 FAR_REPLICAS = 1_000_000
 NEAR = 2
+UNCOUNTED = RESOLVED / 10  # the chance of the fullest frames, which only the upper limit has
 
 
 def rare_plr(
@@ -42,14 +45,15 @@ def rare_plr(
     workers: int | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
+    arrivals: str = "fixed",
+    population: int | None = None,
 ) -> pd.DataFrame:
     """Measure the packet loss rate of a finite frame down to 10⁻¹⁰, where `simulate` cannot.
 
     The *stall* is the set of users that the receiver leaves undecoded. With m users in a frame,
     PLR = Σ k·Pr{a stall of k users} / m. Small stalls are planted, and large ones found by
     splitting along the load. Slots that overflow are counted. Nothing is fitted, and ordinary loss
-    rates come out right too. Notebook 13 derives it. The number of users is fixed, and the receiver
-    has no iteration cap.
+    rates come out right too. Notebook 13 derives it. The receiver has no iteration cap.
 
     Args:
         dist: the degree distribution Λ.
@@ -62,6 +66,9 @@ def rare_plr(
         workers: as in `simulate`.
         executor: as in `simulate`.
         progress: as in `simulate`.
+        arrivals: "fixed" or "poisson", as in `simulate`.
+        population: the number of terminals, as in `simulate`. With a random number of users, the
+            loss and its limits are measured at each likely number, and averaged.
 
     Returns:
         A DataFrame with a row for each load: the `load` really offered, the `plr`, its 95% limits
@@ -87,11 +94,14 @@ def rare_plr(
         >>> print(f"{table.plr[0]:.0e}")
         7e-11
     """
-    job = Job(dist, channel, Settings(slots, max_iterations=None, seed=seed))
+    job = Job(dist, channel, Settings(slots, None, arrivals, seed, population=population))
     _check_measurable(job)
-    users_by_load = job.users(loads)
+    offered = np.array(job.users(loads)) / job.settings.slots
     precision = checks.number("precision", precision, 1e-6, 1)
-    users = sorted(set(users_by_load))
+    active = activity(job.settings, offered, UNCOUNTED)
+    entries = active.users.round().astype(int).tolist()
+    harmless = getattr(channel, "capacity", 0)  # so few users are never lost
+    users = sorted({max(m, harmless + 1) for m in entries})
     replicas = round(users[-1] * dist.mean_degree)
     most_replicas = min(max(NEAR * replicas, FAR_REPLICAS), MAX_REPLICAS)
     _check_size(job, replicas, most_replicas)
@@ -106,10 +116,12 @@ def rare_plr(
             points = measurement.points(list(routes(job, users, most_replicas)))
     workspace.release()
 
-    rows = []
-    for m in users_by_load:
-        rows.append({"load": m / job.settings.slots} | points[m].row())
-    table = pd.DataFrame(rows)
+    rows = {m: points[m].row() for m in users}
+    measured = pd.DataFrame([rows[m] if m > harmless else Point().row() for m in entries])
+    table = pd.DataFrame({name: active.average(measured[name]) for name in measured})
+    table.insert(0, "load", offered)
+    if job.settings.has_random_arrivals:
+        table["plr_high"] = np.minimum(table.plr_high + UNCOUNTED, 1)
     table.attrs["parameters"] = job.describe()
     _warn_of_wide_intervals(table, precision)
     return table

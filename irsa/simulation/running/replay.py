@@ -36,7 +36,7 @@ class Mark(NamedTuple):
         is_enough = all(
             part.lost**2 > LOSSY_FRAMES * part.lost_squared for part in load.parts.values()
         )
-        return cls(load.frames, digest, is_enough)
+        return cls(load.frames, digest, is_enough and not load.measures)
 
 
 class Replay:

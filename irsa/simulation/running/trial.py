@@ -1,7 +1,7 @@
 """A user's own frame, as a job for the runner: call the trial, check its answer, and count."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
@@ -18,12 +18,15 @@ from irsa.simulation.running.arrivals import arrivals
 from irsa.simulation.running.waiting import Stop
 
 Trial = Callable[[np.random.Generator, int, int], Any]
-Outcome = tuple[NDArray[Any], NDArray[Any] | None]  # for each user: lost, and any group
+Answer = dict[str, NDArray[Any]]  # `lost`, any `group`, and any measures
 
 MAX_GROUP = 99  # the highest number of a group
 REPLICAS_PER_SECOND = 5e7  # that a kernel decodes, which is the unit of a job's cost
 SIZING_LOADS = 8
-_ANSWER = "return lost, with a truth value for each user, or (lost, group)"
+_BLANKS = {"lost": False, "group": 0}  # of the right types
+MAX_MEASURES = 100
+MAX_VALUE = 1e100  # of a measure, so that its square is finite
+_ANSWER = "return lost, with a truth value for each user; (lost, group); or {'lost': lost, …}"
 
 
 class Streams(ISpawnableSeedSequence):
@@ -63,7 +66,7 @@ class TrialJob:
     function: Trial
     name: str
     settings: Settings
-    has_groups: bool = False
+    layout: tuple[tuple[str, int], ...] = (("lost", 1),)  # of its answer: names and dimensions
     seconds: float = 0.0  # of one call; it sizes the batches, and never changes a result
 
     @property
@@ -94,12 +97,12 @@ class TrialJob:
         del values["max_iterations"]  # any cap is the trial's own
         return values
 
-    def record(self, frame: int, users: int) -> tuple[Any, Any]:
+    def record(self, frame: int, users: int) -> tuple[Answer, Any]:
         """One frame, outside any count: its answer, and the state in which it left its rng."""
         rng = Streams(self.settings.seed).of(frame)
         return deepcopy(self._call(rng, users)), rng.bit_generator.state  # it may reuse its arrays
 
-    def _call(self, rng: np.random.Generator, users: int) -> Outcome:
+    def _call(self, rng: np.random.Generator, users: int) -> Answer:
         """One frame's answer, as arrays of the right length."""
         try:
             returned = self.function(rng, users, self.settings.slots)
@@ -107,7 +110,7 @@ class TrialJob:
             error.add_note(f"Raised in {self._call_text(users)}.")
             raise
         try:
-            return _arrays(returned, users)
+            return _checked(_named(returned), users)
         except (TypeError, ValueError) as error:
             raise checks.reworded(error, f"{self._call_text(users)}: it {error}") from None
 
@@ -121,47 +124,94 @@ class TrialJob:
 
     def _count_load(self, frames: range, sent: Integers, stop: Stop) -> Counts:
         """The frames' answers are laid end to end, so that the loop does little but call."""
-        lost = np.zeros(sent.sum(), bool)
-        group = np.zeros(len(lost) if self.has_groups else 0, np.int64)
+        layout = dict(self.layout)
+        columns = {
+            name: np.full(sent.sum() if is_of_users else (len(sent), 1), _BLANKS.get(name, np.nan))
+            for name, is_of_users in layout.items()
+        }
         streams = Streams(self.settings.seed)
         begin = 0
-        for frame, users in zip(frames, sent.tolist(), strict=True):
+        for index, users in enumerate(sent.tolist()):
             if stop is not None and stop[0]:
                 break
             if users == 0:
                 continue
-            frame_lost, frame_group = self._call(streams.of(frame), users)
-            if (frame_group is not None) != self.has_groups:
-                raise ValueError(f"{self.title} returns groups in some frames only; do so in all")
-            lost[begin : begin + users] = frame_lost
-            if frame_group is not None:
-                group[begin : begin + users] = frame_group
+            answer = self._call(streams.of(frames[index]), users)
+            if layout_of(answer) != layout:
+                raise ValueError(
+                    f"{self.title} returned {_described(layout)}, and then "
+                    f"{_described(layout_of(answer))}; return the same in every frame, with NaN "
+                    "for a measure that does not apply"
+                )
+            for name, values in answer.items():
+                columns[name][slice(begin, begin + users) if values.ndim else index] = values
             begin += users
-        self._check_groups(group)
-        return Counts.of_users(sent, lost, group)
+        lost = columns.pop("lost")
+        group = columns.pop("group", np.zeros(0, np.int64))
+        self._check_ranges(group, columns)
+        return Counts.of_users(sent, lost, group, columns)
 
-    def _check_groups(self, group: Integers) -> None:
-        """Refuse a group's number that is out of range."""
+    def _check_ranges(self, group: Integers, measures: Answer) -> None:
         outside = group[(group < 0) | (group > MAX_GROUP)]
         if len(outside):
             raise ValueError(
                 f"{self.title} returned the group {outside[0]}; "
                 f"give whole numbers from 0 to {MAX_GROUP}"
             )
+        for name, values in measures.items():
+            if (abs(values) > MAX_VALUE).any():
+                raise ValueError(
+                    f"{self.title} returned {np.nanmax(abs(values)):g} in {name}; give numbers "
+                    f"within ±{MAX_VALUE:g}, or NaN where it does not apply"
+                )
 
 
-def _arrays(returned: Any, users: int) -> Outcome:
-    """`lost`, and `group` if it was returned."""
+def layout_of(answer: Answer) -> dict[str, int]:
+    """For each name, 1 if it has a value for each user, and 0 if it has one for the frame."""
+    return {name: values.ndim for name, values in answer.items()}
+
+
+def _described(layout: dict[str, int]) -> str:
+    return ", ".join(name if ndim else f"{name} (one number)" for name, ndim in layout.items())
+
+
+def _named(returned: Any) -> Mapping[str, Any]:
+    """Any form of an answer, by name."""
+    if isinstance(returned, Mapping):
+        return returned
+    if "lost" in getattr(returned, "_fields", ()):
+        return returned._asdict()
     is_arrays = isinstance(returned, tuple) and any(hasattr(each, "__len__") for each in returned)
     if not is_arrays:
-        return _truth_values(_column("lost", returned, users)), None
+        return {"lost": returned}
     if len(returned) != 2:
         raise ValueError(f"returned a tuple of {len(returned)}; {_ANSWER}")
-    lost = _truth_values(_column("lost", returned[0], users))
-    group = _column("group", returned[1], users)
-    if group.dtype.kind not in "biu":
-        raise TypeError(f"returned groups of type {group.dtype}; give whole numbers, as by astype")
-    return lost, group
+    return {"lost": returned[0], "group": returned[1]}
+
+
+def _checked(named: Mapping[str, Any], users: int) -> Answer:
+    answer = {"lost": _truth_values(_column("lost", named.get("lost"), users))}
+    for name, values in named.items():
+        if name == "group":
+            answer[name] = _column(name, values, users)
+            if answer[name].dtype.kind not in "biu":
+                kind = answer[name].dtype
+                raise TypeError(f"returned groups of type {kind}; give whole numbers, as by astype")
+        elif name != "lost":
+            answer[name] = _measure(name, values, users)
+    return answer
+
+
+def _measure(name: str, given: Any, users: int) -> NDArray[Any]:
+    values = np.asarray(given)
+    if values.dtype.kind not in "biuf":
+        raise TypeError(f"returned {checks.shown(given)} for {name}; give numbers, or NaN")
+    if values.shape not in ((), (users,)):
+        raise ValueError(
+            f"returned {name} of shape {values.shape}; give one number for the frame, or "
+            f"{users}: one for each user, with NaN where it does not apply"
+        )
+    return values
 
 
 def _column(name: str, values: Any, users: int) -> NDArray[Any]:
