@@ -38,7 +38,8 @@ dependencies:
       - myst-nb>=1.2
       - nbval>=0.11
       - playwright>=1.49
-      - pytest>=8.3
+      - psutil>=5.9
+  - pytest>=8.3
       - pytest-xdist>=3.8
       - ruff>=0.9
       - sphinx>=7.3

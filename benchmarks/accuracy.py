@@ -48,7 +48,8 @@ def _designs() -> Iterator[pd.DataFrame]:
                 channel, slots, target_plr=target, method="formula", max_iterations=None
             )
             case = Case(dist, channel, slots)
-            users = sizing.most_users(dist, channel, Settings(slots), target)
+            with patch.object(sizing, "MOST_REPLICAS", 0):  # so by the prediction alone
+                users = sizing.most_users(dist, channel, Settings(slots), target)
             promised = max(np.floor(0.99 * users), 1) / slots
             table = _compared(case, np.unique(np.r_[case.loads(), promised]))
             yield table.assign(excess=(table.plr / target).where(table.load == promised))
@@ -134,12 +135,12 @@ def low_targets() -> Iterator[Row]:
     """The load at low targets in 200 slots on the paper's channel, measured by rare_plr"""
     for target in 1e-6, 1e-9:
         score = partial(_predicted_load, target=target)
-        entrants = {
+        candidates = {
             "by formula": irsa.optimize_frame(CHANNEL, 200, target_plr=target, method="formula"),
             "best regular": max((irsa.DegreeDistribution({d: 1}) for d in range(2, 17)), key=score),
             "best linear program": max(_programs(target), key=score),
         }
-        for name, dist in entrants.items():
+        for name, dist in candidates.items():
             loads = score(dist) + np.arange(-6, 5) / 200
             table = irsa.rare_plr(dist, CHANNEL, loads, precision=0.3)
             reading = readings.load_at(table, table.attrs["parameters"], target)

@@ -122,11 +122,11 @@ def _peeled(
         np.uint64(6364136223846793005),
         np.uint64(1442695040888963407),
     )  # Knuth's
-    crowd, names, visitor = np.empty((3, slots), np.int32)
+    slot_degree, names, visitor = np.empty((3, slots), np.int32)
     lone, ends = np.empty(slots + 1, np.int32), np.zeros(users + 1, np.int32)
     places = np.empty(users * values[-1], np.uint32)
     for frame in range(frames):
-        crowd[:], names[:], visitor[:] = 0, 0, -1
+        slot_degree[:], names[:], visitor[:] = 0, 0, -1
         used = 0
         for user in range(users):
             bits = bits * multiplier + increment
@@ -139,22 +139,22 @@ def _peeled(
                 place = (bits >> np.uint64(32)) * np.uint64(slots) >> np.uint64(32)
                 if visitor[place] != user:
                     visitor[place], places[used] = user, place
-                    crowd[place], names[place] = crowd[place] + 1, names[place] ^ user
+                    slot_degree[place], names[place] = slot_degree[place] + 1, names[place] ^ user
                     used += 1
         waiting, lost[frame] = 0, users
         for slot in range(slots):
             lone[waiting] = slot
-            waiting += crowd[slot] == 1
+            waiting += slot_degree[slot] == 1
         while waiting:
             waiting -= 1
-            if crowd[lone[waiting]] == 1:
+            if slot_degree[lone[waiting]] == 1:
                 user = names[lone[waiting]]
                 lost[frame] -= 1
                 for replica in range(ends[user], ends[user + 1]):
                     other = places[replica]
-                    crowd[other], names[other] = crowd[other] - 1, names[other] ^ user
+                    slot_degree[other], names[other] = slot_degree[other] - 1, names[other] ^ user
                     lone[waiting] = other
-                    waiting += crowd[other] == 1
+                    waiting += slot_degree[other] == 1
     return lost
 
 
@@ -167,10 +167,10 @@ def collision_loss_rates(
     return _peeled(np.array(list(shares)), cdf, frames, users, slots) / users
 
 
-def large_stalls(
+def decoding_failures(
     dist: irsa.DegreeDistribution, channel: irsa.CaptureChannel, load: float, slots: int
 ) -> float:
-    """The predicted loss from stalls of over 12 users, by moving a density across a grid."""
+    """The predicted loss from stopping sets of over 12 users, by moving a density across a grid."""
     degrees, shares = np.array(list(dist.probabilities.items())).T
     users, table = np.array([load * slots]), slots_of(channel, 32.0)
     frames, p = ripple.Frames(degrees, shares[None], users, slots, table), np.linspace(1, 0, 2000)

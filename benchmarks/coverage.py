@@ -15,10 +15,10 @@ CUBIC, QUARTIC = irsa.DegreeDistribution({3: 1}), irsa.DegreeDistribution({4: 1}
 CASES: list[tuple[str, str, Any]] = [
     ("floor", "Λ1", (DIST, CHANNEL, 1.0, 200)),
     ("floor", "x³, collision", (CUBIC, COLLISION, 0.3, 200)),
-    ("foot", "Λ1", (DIST, CHANNEL, 1.5, 200)),
-    ("foot", "x⁴", (QUARTIC, CHANNEL, 1.2, 200)),
-    ("foot", "x³", (CUBIC, CHANNEL, 1.45, 600)),
-    ("foot", "x³, collision", (CUBIC, COLLISION, 0.66, 200)),
+    ("onset", "Λ1", (DIST, CHANNEL, 1.5, 200)),
+    ("onset", "x⁴", (QUARTIC, CHANNEL, 1.2, 200)),
+    ("onset", "x³", (CUBIC, CHANNEL, 1.45, 600)),
+    ("onset", "x³, collision", (CUBIC, COLLISION, 0.66, 200)),
     ("waterfall", "Λ1", (DIST, CHANNEL, 1.7, 200)),
 ]
 

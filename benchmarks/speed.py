@@ -107,7 +107,7 @@ def analysis() -> Iterator[Row]:
         return irsa.finite_length_plr(DIST, CHANNEL, SWEEP, 200)
 
     def on_a_grid() -> list[float]:
-        return [baseline.large_stalls(DIST, CHANNEL, load, 200) for load in SWEEP]
+        return [baseline.decoding_failures(DIST, CHANNEL, load, 200) for load in SWEEP]
 
     assert np.allclose(on_a_grid()[31:], predict()[31:], rtol=0.1)
     yield race("prediction of 40 loads against a density on a grid", on_a_grid, predict, turns=5)

@@ -16,6 +16,7 @@ from irsa.study.results import Ledger
 ROOT = Path(__file__).resolve().parents[2]
 SITE = ROOT / "build" / "book"
 RESULTS = ("data/", "figures/")
+CITATION = r'\[([^]]+)]\(https://\S+ "(\w+)"\)'  # a link whose title is a key of references.bib
 TREE = "\n```{{toctree}}\n:hidden:\n:caption: {}\n{}\n```\n"
 
 
@@ -60,9 +61,7 @@ def for_the_book(cell: dict[str, Any], source: Path) -> None:
     text, metadata = "".join(cell["source"]), cell["metadata"]
     if cell["cell_type"] == "markdown":
         text = with_links(text, up="../")
-    cell["source"] = re.sub(
-        r"\[([^]]+)]\(\.\./docs/references\.bib#(\w+)\)", r"\1 {cite}`\2`", text
-    )
+    cell["source"] = re.sub(CITATION, r"\1 {cite}`\2`", text)
     if "housekeeping" in metadata.get("tags", []):
         metadata["tags"].append("hide-cell")
         metadata["mystnb"] = {

@@ -4,9 +4,9 @@ A slot:
 
     capture        D(r), the probability that a replica is decoded in its slot
     sampling       the same by quasi-Monte Carlo, where there is no closed form
-    slot           the slot update g, which averages that over a Poisson crowd
+    slot           the slot update g, which averages that over a Poisson slot degree
 
-Endless frames:
+The asymptotic limit, n → ∞:
 
     evolution      density evolution, its loss rate, the load threshold and a bound on it
 

@@ -1,6 +1,6 @@
-"""Density evolution (Section IV, notebook 3): loss rates and thresholds in endless frames.
+"""Density evolution (Section IV, notebook 3): asymptotic loss rates and thresholds.
 
-The notebook's ν, the mean number of live replicas in a slot, is `live` here. In its terms the
+The notebook's ν, the mean number of unresolved replicas in a slot, is `live` here. In its terms the
 recursion is ν ← G·Λ′(g(ν)), from ν = G·d̄.
 """
 
@@ -17,7 +17,7 @@ from scipy.optimize import brentq
 from irsa.analysis import sampling
 from irsa.analysis.capture import check_analysable, has_closed_form
 from irsa.analysis.numerics import RELATIVE_ONLY, ROOT_STEPS, scan
-from irsa.analysis.slot import Update, crowding, update_of
+from irsa.analysis.slot import Update, mean_slot_degree, update_of
 from irsa.base import Floats, checks
 from irsa.base.progress import tick, waiting
 from irsa.model import AnyChannel, CaptureChannel, DegreeDistribution, limits
@@ -46,7 +46,7 @@ class Trajectory(NamedTuple):
 def density_evolution(
     dist: DegreeDistribution, channel: AnyChannel, load: float, iterations: int = 100
 ) -> Trajectory:
-    """Follow the decoding of an endless frame, one iteration at a time.
+    """Follow the decoding in the limit n → ∞, one iteration at a time.
 
     In iteration i, q[i] is the probability that a replica has not been cancelled through its
     user's other slots, and p[i] that its own slot fails to decode it. Notebook 3 derives::
@@ -94,7 +94,7 @@ def density_evolution(
 
 @waiting("Asymptotic loss")
 def asymptotic_plr(dist: DegreeDistribution, channel: AnyChannel, load: ArrayLike) -> Any:
-    """The packet loss rate in endless frames, with no cap on the iterations.
+    """The asymptotic packet loss rate (n → ∞), with no cap on the iterations.
 
     PLR = Λ(p∞), where p∞ is the limit of `density_evolution`. That limit is found directly, as
     the largest fixed point of the recursion. Notebook 3 derives it.
@@ -177,7 +177,7 @@ def tolerable_failure(dist: DegreeDistribution, target_plr: float) -> float:
 
 @waiting("Threshold")
 def threshold(dist: DegreeDistribution, channel: AnyChannel, target_plr: float = 1e-2) -> float:
-    """The load threshold G*, up to which endless frames meet a loss target.
+    """The load threshold G*, up to which the asymptotic loss meets a target.
 
     It is the highest load at which `asymptotic_plr` stays below the target. With the slot update
     g, notebook 3 derives::
@@ -211,7 +211,7 @@ def threshold(dist: DegreeDistribution, channel: AnyChannel, target_plr: float =
     update = update_of(channel)
     tolerable = tolerable_failure(dist, limits.target(target_plr))
     _check_within_tables(dist, channel, tolerable)
-    start = crowding(update, tolerable)  # ν_0
+    start = mean_slot_degree(update, tolerable)  # ν_0
     if start == 0:
         return 0.0
     load = _closing_load(dist, update, start)
@@ -230,7 +230,7 @@ def threshold(dist: DegreeDistribution, channel: AnyChannel, target_plr: float =
 
 
 def _check_within_tables(dist: DegreeDistribution, channel: AnyChannel, tolerable: float) -> None:
-    """Refuse at once a threshold whose slots are too crowded, and not after building the tables.
+    """Refuse at once a threshold whose slot degrees are too high, before building tables.
 
     A few numbers r of replicas give it roughly, with 1 − D(r) in place of g(r).
     """
@@ -242,8 +242,8 @@ def _check_within_tables(dist: DegreeDistribution, channel: AnyChannel, tolerabl
     failure = np.array([1 - sampling.by_step(channel, int(r)).sum() for r in replicas])
     binding = failure >= tolerable
     loads = replicas[binding] / dist.derivative(failure[binding])
-    if loads.min(initial=math.inf) * dist.mean_degree > sampling.MAX_CROWD:
-        raise sampling.too_crowded(channel)
+    if loads.min(initial=math.inf) * dist.mean_degree > sampling.MAX_SLOT_DEGREE:
+        raise sampling.too_full(channel)
 
 
 def _closing_load(dist: DegreeDistribution, update: Update, start: float) -> float:

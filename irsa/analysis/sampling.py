@@ -16,12 +16,12 @@ from irsa.model.channels import allowance
 REACH = 7  # standard deviations, and as many counts more, that cover a Poisson law
 MIN_ROWS, MAX_ROWS = 32, 2048  # of a table of failures, which doubles as it is needed
 # The mean whose `reach` is MAX_ROWS
-MAX_CROWD = int(((MAX_ROWS - REACH + (REACH / 2) ** 2) ** 0.5 - REACH / 2) ** 2)
+MAX_SLOT_DEGREE = int(((MAX_ROWS - REACH + (REACH / 2) ** 2) ** 0.5 - REACH / 2) ** 2)
 
-# Crowded slots get fewer points: their D(r) is small, and is averaged over many r.
+# Slots of a high degree get fewer points: their D(r) is small, and is averaged over many r.
 FEW, FEW_DRAWS = 16, 2**19  # up to so many replicas in a slot, so many are drawn in all
 MANY, MANY_DRAWS = 64, 2**17
-CROWDED_DRAWS = 2**15  # beyond MANY, where the points are random and not Sobol's
+HIGH_DEGREE_DRAWS = 2**15  # beyond MANY, where the points are random and not Sobol's
 
 FINE_SLICES, COARSE_SLICES = 4096, 256  # of an error curve: for one noise, and for many at once
 RESIDUE_DRAWS = 2**14  # sums of residues, for each number of cancelled replicas
@@ -40,7 +40,7 @@ def margins(channel: CaptureChannel, points: Floats) -> Floats:
     gains, needed = _easiest_first(channel, points)
     so_far = np.cumsum(gains, axis=1)
     total = so_far[:, -1:]
-    # The later replicas are live, and the earlier ones have left their residues.
+    # The later replicas are unresolved, and the earlier ones have left their residues.
     interference = (total - so_far) + channel.residual * (so_far - gains)
     return np.minimum.accumulate(gains / needed - interference, axis=1)
 
@@ -69,7 +69,7 @@ def _sampled_margins(channel: CaptureChannel, replicas: int) -> Floats:
         log2_slots = (draws // replicas).bit_length() - 1
         points = qmc.Sobol(dimensions, rng=replicas).random_base2(log2_slots)
     else:
-        slots = CROWDED_DRAWS // replicas
+        slots = HIGH_DEGREE_DRAWS // replicas
         points = np.random.default_rng(replicas).random((slots, dimensions))
     return margins(channel, points.reshape(len(points), replicas, -1))
 
@@ -144,14 +144,14 @@ def reach(mean: float) -> int:
 
 
 def failures(channel: CaptureChannel, live: float, cancelled: float = 0.0) -> Floats:
-    """1 − D for a replica with i live rivals and k cancelled replicas, at `[i, k]`.
+    """1 − D for a replica with i unresolved interferers and k cancelled replicas, at `[i, k]`.
 
     The table covers Poisson counts of these means. Rows past its end would be all ones.
     Without a residual it has one column.
     """
-    if channel.residual and cancelled > MAX_CROWD:
-        raise too_crowded(channel)
-    check_crowd(channel, live)
+    if channel.residual and cancelled > MAX_SLOT_DEGREE:
+        raise too_full(channel)
+    check_slot_degree(channel, live)
     size = MIN_ROWS
     while size <= MAX_ROWS:
         covers_cancelled = not channel.residual or reach(cancelled) <= size
@@ -161,23 +161,23 @@ def failures(channel: CaptureChannel, live: float, cancelled: float = 0.0) -> Fl
             if covers_live:
                 return table
         size *= 2
-    raise too_crowded(channel)
+    raise too_full(channel)
 
 
 def doubled(live: float) -> float:
     """The next step of a search, which tries the most that a table covers before it passes that."""
-    return min(2 * live, MAX_CROWD) if live < MAX_CROWD else 2 * live
+    return min(2 * live, MAX_SLOT_DEGREE) if live < MAX_SLOT_DEGREE else 2 * live
 
 
-def check_crowd(channel: CaptureChannel, live: float) -> None:
-    """Refuse at once a mean number of live replicas that no table would cover."""
-    if live > MAX_CROWD and by_step(channel, MAX_ROWS).any():
-        raise too_crowded(channel)
+def check_slot_degree(channel: CaptureChannel, live: float) -> None:
+    """Refuse at once a mean number of unresolved replicas that no table would cover."""
+    if live > MAX_SLOT_DEGREE and by_step(channel, MAX_ROWS).any():
+        raise too_full(channel)
 
 
-def too_crowded(channel: object) -> ValueError:
+def too_full(channel: object) -> ValueError:
     """The error for slots beyond the largest table."""
     return ValueError(
-        f"slots of more than {MAX_CROWD} replicas are too crowded for the numerical analysis of "
+        f"slots of more than {MAX_SLOT_DEGREE} replicas are beyond the numerical analysis of "
         f"{channel}; keep load × mean degree below that, or use simulate"
     )

@@ -33,7 +33,8 @@ SPARE = 20  # rows and columns kept beyond a mean's `reach`, so that the cut doe
 def slot_update(channel: AnyChannel, live: ArrayLike, cancelled: ArrayLike = 0.0) -> Any:
     """g(ν): the probability that a slot fails to decode a given replica.
 
-    The replica has a Poisson number of live rivals, with the mean ν. Notebook 3 derives::
+    The replica has a Poisson number of unresolved interferers, with the mean ν. Notebook 3
+    derives::
 
         g(ν) = 1 − Σ D(r) · exp(−ν) · ν^(r−1) / (r − 1)!,   summed over r ≥ 1
 
@@ -42,7 +43,7 @@ def slot_update(channel: AnyChannel, live: ArrayLike, cancelled: ArrayLike = 0.0
 
     Args:
         channel: any channel without shadowing, or a `SlotChannel`.
-        live: ν, the mean number of other replicas still in the slot; a number or an array.
+        unresolved: ν, the mean number of other replicas still in the slot; a number or an array.
         cancelled: the mean number already cancelled from it. It matters only with a residual,
             and is then broadcast against `live`.
 
@@ -51,13 +52,13 @@ def slot_update(channel: AnyChannel, live: ArrayLike, cancelled: ArrayLike = 0.0
 
     Raises:
         ValueError: if the channel has shadowing; or if it has no closed form, and the slots are
-            too crowded for its tables. Means of up to 1,700 replicas always fit.
+            too full for its tables. Means of up to 1,700 replicas always fit.
 
     See also:
         `decoding_probability` for D(r), and `density_evolution` for the recursion that uses g.
 
     Example:
-        A replica with no rivals fails only by fading.
+        A replica with no interferers fails only by fading.
 
         >>> import irsa
         >>> round(float(irsa.slot_update(irsa.CaptureChannel(20, 3), live=0.0)), 4)
@@ -117,7 +118,7 @@ def _limited_failures(channel: CaptureChannel, most: int) -> Floats:
 
 
 def _from_table(failures: Callable[[float, float], Floats]) -> Update:
-    """Average 1 − D over the Poisson numbers of live rivals and of cancelled replicas.
+    """Average 1 − D over the Poisson numbers of unresolved interferers and of cancelled replicas.
 
     `failures` gives a table as `sampling.failures` does.
     """
@@ -134,13 +135,13 @@ def _from_table(failures: Callable[[float, float], Floats]) -> Update:
             weights = poisson(cancelled, columns)
             weights[..., -1] = gammainc(columns - 1, cancelled)  # it stands for all further ones
             by_cancelled = by_cancelled * weights
-        overfull = gammainc(rows, live)  # with more rivals than the table has, a replica fails
+        overfull = gammainc(rows, live)  # with more interferers than the table has, a replica fails
         return np.minimum(by_cancelled.sum(axis=-1) + overfull, 1.0)
 
     return update
 
 
-def crowding(update: Update, failure: float) -> float:
+def mean_slot_degree(update: Update, failure: float) -> float:
     """The ν at which g(ν) reaches `failure`; 0 if even a lone replica fails that often."""
     if update(0.0) >= failure:
         return 0.0

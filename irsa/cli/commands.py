@@ -53,17 +53,17 @@ def threshold(given: Given) -> None:
 
 
 def optimize(given: Given) -> None:
-    """Print the best distribution for endless frames, or for --slots, as a polynomial."""
+    """Print the best distribution as n → ∞, or for --slots, as a polynomial."""
     if "slots" in given:
         _optimize_frame(given)
     else:
-        _optimize_endless(given)
+        _optimize_asymptotic(given)
 
 
-def _optimize_endless(given: Given) -> None:
+def _optimize_asymptotic(given: Given) -> None:
     method = given.get("method", METHODS[0])
     if method in FRAME_METHODS:
-        raise ValueError(f"--method {method} designs for a real frame; give --slots too")
+        raise ValueError(f"--method {method} designs for a finite frame; give --slots too")
     for name in _TRAFFIC:
         refuse(given, name, "makes no difference as n → ∞; drop it, or give --slots")
     scenario = _scenario(given, "max_degree")
@@ -86,7 +86,7 @@ def _optimize_frame(given: Given) -> None:
     method = given.get("method", "formula" if is_predictable else "search")
     if method in METHODS:
         raise ValueError(
-            f"--method {method} designs for endless frames; with --slots give formula or search"
+            f"--method {method} designs for n → ∞; with --slots give formula or search"
         )
     if method == "formula":
         if not is_predictable:

@@ -104,4 +104,6 @@ def _application() -> Any:
     app = Labs.instance()
     app.config.MappingKernelManager.cull_idle_timeout = ORPHANED
     app.config.MappingKernelManager.cull_interval = ORPHANED // 2
+    # A restarted kernel would keep its id and have no labs, so its page could not tell.
+    app.config.KernelRestarter.restart_limit = 0
     return app

@@ -1,4 +1,4 @@
-"""Finding the best degree distribution, for endless frames and for real ones.
+"""Finding the best degree distribution, asymptotically and for a finite frame.
 
 - `problem`: the degrees, the mean degree and the loss target that a design must respect.
 - `asymptotic`: `optimize`, by the linear `program` or by differential evolution (`evolve`).

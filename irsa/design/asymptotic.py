@@ -25,7 +25,7 @@ def optimize(
     seed: int = 0,
     min_degree: int = 2,
 ) -> DegreeDistribution:
-    """The degree distribution Λ with the highest load threshold G*, in endless frames.
+    """The degree distribution Λ with the highest load threshold G*, as n → ∞.
 
     It maximises G* = sup{G : Λ(p∞(G)) ≤ target}, where p∞ is the limit of density evolution, over
     the distributions on the degrees `min_degree` to `max_degree`. The paper searches for it
@@ -72,7 +72,7 @@ def optimize(
     if checked_seed != 0 and method == "linear-program":
         checks.warn(f"seed={seed} is unused: the linear program involves no chance")
 
-    lone_failure = float(update_of(channel)(0.0))  # g(0): a replica with no rival fades
+    lone_failure = float(update_of(channel)(0.0))  # g(0): a replica with no interferer fades
     floor = problem.steadiest(lone_failure)
     if floor >= problem.target_plr:
         raise limits.UnreachableTargetError(

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import differential_evolution
 from scipy.special import expit, logit
 
-from irsa.analysis.slot import crowding, update_of
+from irsa.analysis.slot import mean_slot_degree, update_of
 from irsa.base import TINY, Floats, checks
 from irsa.base.progress import tick
 from irsa.design.problem import HOPELESS, Problem
@@ -18,7 +18,7 @@ from irsa.model import AnyChannel, DegreeDistribution
 
 MAX_DEGREE = 64  # each degree is one more dimension to search
 GRID = 300  # values of p
-CROWDS = 4000  # values of G·d̄ at which g is tabulated, to invert it
+SLOT_DEGREES = 4000  # values of G·d̄ at which g is tabulated, to invert it
 CELLS = 64  # steps of √q in that table, with a residual
 POPULATION = 200  # candidates to aim at, with 3 to 10 for each degree
 WORST = 1.0  # the cost of weights that give no distribution: any other cost is lower
@@ -32,7 +32,7 @@ def evolve(problem: Problem, seed: int) -> tuple[DegreeDistribution, Floats]:
     result = differential_evolution(
         _cost_function(problem),
         bounds=[(-0.5, 1.0)] * dimensions,  # weights below 0 count as 0, so degrees can drop out
-        strategy="rand1bin",  # the greedier strategies stall on poor sets of degrees
+        strategy="rand1bin",  # the greedier strategies settle on poor sets of degrees
         popsize=int(np.clip(POPULATION // dimensions, 3, 10)),  # times the number of degrees
         mutation=(0.3, 0.8),
         recombination=0.95,
@@ -103,7 +103,7 @@ def _failure_grid(problem: Problem) -> Floats:
 def _slots_per_replica(channel: AnyChannel, p: Floats) -> Callable[[Floats], Floats]:
     """1 / (G·d̄) at which a slot fails with probability p, as a function of q = λ(p)."""
     update = update_of(channel)
-    replicas = np.geomspace(1e-9, 2, CROWDS) * crowding(update, p[-1])
+    replicas = np.geomspace(1e-9, 2, SLOT_DEGREES) * mean_slot_degree(update, p[-1])
     if not channel.residual:
         live = np.interp(p, update(replicas), replicas)  # ν = g⁻¹(p), which is G·d̄·q
         return lambda q: q / live

@@ -42,9 +42,9 @@ def finite_length_plr(
 ) -> Any:
     """The predicted packet loss rate in frames of n slots.
 
-    The loss is the mean number of users left undecoded, over the m = G·n that sent. Small stalls
-    make the floor, and are counted. Large ones make the waterfall, and follow from the chance that
-    the ripple of decodable replicas runs dry. Notebook 10 derives both.
+    The loss is the mean number of users left undecoded, over the m = G·n that sent. Small stopping
+    sets make the floor, and are counted. Large ones make the waterfall, and follow from the chance
+    that the ripple of decodable replicas runs dry. Notebook 8 derives both.
 
     That formula is a heuristic, for a receiver with no cap on the iterations. Down to
     10⁻¹⁰ it is nearly always within a factor of 2. Where it is known to fail, as with fewer slots

@@ -1,6 +1,6 @@
 """The best distribution for a finite frame, by the predicted loss. No frame is drawn.
 
-Notebook 10 derives the prediction, and notebook 8 scores the designs that climbing it gives.
+Notebook 8 derives the prediction, and notebook 9 scores the designs that climbing it gives.
 """
 
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ from irsa.model.activity import activity
 
 # Scoring a row
 HEAVY_LOSS = 0.7  # the peak throughput is sought up to the load bound of this loss rate
-MAX_CROWD = 1500  # replicas in a slot, which limits the cost of the channel's table
+MAX_SLOT_DEGREE = 1500  # replicas in a slot, which limits the cost of the channel's table
 # Where a row's degrees put its prediction in doubt, the loss counts so many times. Or the climb
 # would seek out the prediction's errors, which there reach a factor of 6 against exact values.
 CAUTION = 6
@@ -34,7 +34,7 @@ LATER_GRID = 16
 NEARBY = np.array([0.99, 1, 1.002, 1.01, 1.03])  # times the load, which a move raises only a little
 
 # Climbing
-STARTS = 2  # rivals to climb from
+STARTS = 2  # baselines to climb from
 ALL_DEGREES = 20  # so many are all on offer; a step costs a prediction for each pair of degrees
 SPACED_DEGREES = 24  # on offer otherwise, in geometric steps
 MAX_MOVES = 80
@@ -73,8 +73,8 @@ class Formula:
         at_heavy_loss = threshold_bound(problem.channel, problem.max_degree, HEAVY_LOSS)
         two_users = 2 / settings.slots
         self.top_load = min(max(at_target, at_heavy_loss, two_users), settings.top_load)
-        crowd = 2 * self.top_load * degrees[-1]  # twice the most, as room for random arrivals
-        self.table = slots_of(problem.channel, min(crowd, MAX_CROWD))
+        slot_degree = 2 * self.top_load * degrees[-1]  # twice the most, as room for random arrivals
+        self.table = slots_of(problem.channel, min(slot_degree, MAX_SLOT_DEGREE))
 
     def shares(self, dist: DegreeDistribution) -> Floats:
         """A distribution as a row. Each of its degrees must be one of the `degrees`."""
@@ -173,26 +173,26 @@ def _neighbours(trail: list[Floats], step: int) -> Floats:
     return np.unique(thousandths(rows), axis=0)
 
 
-def _offered(problem: Problem, rivals: Sequence[DegreeDistribution]) -> Floats:
-    """The degrees of the climb: all of a short range, or else a selection and the rivals' own."""
+def _offered(problem: Problem, baselines: Sequence[DegreeDistribution]) -> Floats:
+    """The degrees of the climb: all of a short range, or a selection and the baselines' own."""
     if len(problem.degrees) <= ALL_DEGREES:
         return problem.degrees
     spaced = np.geomspace(problem.min_degree, problem.max_degree, SPACED_DEGREES).round()
-    used = [degree for dist in rivals for degree in dist.probabilities]
+    used = [degree for dist in baselines for degree in dist.probabilities]
     return np.union1d(spaced, used)
 
 
 def ranked(
-    problem: Problem, settings: Settings, goal: str, rivals: Sequence[DegreeDistribution]
+    problem: Problem, settings: Settings, goal: str, baselines: Sequence[DegreeDistribution]
 ) -> Ranking:
-    """The rivals and what grows from the best of them, with their scores, best first."""
-    degrees = _offered(problem, rivals)
+    """The baselines and what grows from the best of them, with their scores, best first."""
+    degrees = _offered(problem, baselines)
     formula = Formula(problem, settings, goal, degrees)
 
     def scored(dist: DegreeDistribution) -> tuple[Score, DegreeDistribution]:
         return formula.score(formula.shares(dist)), dist
 
-    ranking = sorted(map(scored, rivals), key=lambda entry: -entry[0].merit)
+    ranking = sorted(map(scored, baselines), key=lambda entry: -entry[0].merit)
     for score, dist in ranking[:STARTS]:
         start = thousandths(formula.shares(dist)) / THOUSAND
         if score.merit > 0 and len(degrees) > 1 and problem.constrain(start, degrees).any():

@@ -25,8 +25,8 @@ GOALS = ("load", "throughput")
 METHODS = ("search", "formula")
 SEARCH_SLOTS = 2 * 10**8  # simulated in a whole search, unless `frames` says otherwise
 PEAK_PLR = 0.03  # the linear program needs a target, and this stands in for the loss at the peak
-# A short frame is better off with fewer replicas than an endless one, and has a higher floor.
-# Notebook 8 tunes the linear program by the same two knobs.
+# A short frame is better off with fewer replicas than a very long one, and has a higher floor.
+# Notebook 9 tunes the linear program by the same two knobs.
 LIGHTER = 0.94  # times the mean degree
 STRICTER = 0.1  # times the target
 
@@ -53,8 +53,8 @@ def optimize_frame(
     """A good degree distribution Λ for frames of n slots.
 
     It seeks the highest load G with PLR(G) ≤ target, or the highest peak of the throughput
-    G·(1 − PLR(G)). Both methods start from the obvious rivals (regular degrees, and the optima of
-    `optimize`) and keep the best of those unless they beat it. Notebook 8 compares the methods.
+    G·(1 − PLR(G)). Both methods start from the obvious baselines (regular degrees, and the optima
+    of `optimize`) and keep the best of those unless they beat it. Notebook 9 compares the methods.
 
     Args:
         channel: any channel; for the formula, one with neither shadowing nor a residual.
@@ -67,7 +67,7 @@ def optimize_frame(
         arrivals: "fixed" or "poisson", as in `simulate`.
         frames: the frames of the whole search; None for 2·10⁸ / slots.
         workers: the search's threads; None for every core.
-        progress: whether to show progress; None does so in terminals and live notebooks.
+        progress: whether to show progress; None does so in terminals and unresolved notebooks.
         method: "search" simulates the candidates. "formula" climbs `finite_length_plr`, in a few
             seconds whatever the target, and ten times that with random arrivals. In a short frame
             it then measures its best candidates. It knows no cap, so where the cap binds, as 20
@@ -92,7 +92,7 @@ def optimize_frame(
             or if the search takes over from the formula, which takes longer.
 
     See also:
-        `optimize` for endless frames, and `finite_length_plr` for the prediction.
+        `optimize` for n → ∞, and `finite_length_plr` for the prediction.
 
     Example:
         A short frame shuns the users of degree 2, who easily block one another:
@@ -100,8 +100,8 @@ def optimize_frame(
         >>> import irsa
         >>> channel = irsa.CollisionChannel()
         >>> short = irsa.optimize_frame(channel, 100, max_degree=3, method="formula")
-        >>> endless = irsa.optimize(channel, max_degree=3)
-        >>> short.probabilities.get(2, 0) < endless.probabilities[2]
+        >>> long = irsa.optimize(channel, max_degree=3)
+        >>> short.probabilities.get(2, 0) < long.probabilities[2]
         True
     """
     settings = Settings(
@@ -120,7 +120,7 @@ def optimize_frame(
     if method == "formula":
         check_predictable(channel)
     with waiting("Designing", progress):
-        rivals = _rivals(problem, goal)
+        baselines = _baselines(problem, goal)
         ranking = []
         if support.supports("finite_length_plr", channel):
             ranking = _ranking(problem, settings, goal)
@@ -135,14 +135,14 @@ def optimize_frame(
         if goal == "load" and ranking and ranking[0][0].merit <= 0:
             raise unreachable(problem, settings, ranking[0][0])
         checks.warn(f"{objection}, so the search takes over, which takes longer")
-    rivals = list(dict.fromkeys([dist for _, dist in ranking] + rivals))
+    baselines = list(dict.fromkeys([dist for _, dist in ranking] + baselines))
     with (
         ThreadPoolExecutor(threads) as pool,
         progress_bar(progress, total=effort, unit=" frames") as bar,
     ):
         try:
             search = Search(problem, settings, goal, pool, bar)
-            return search.run(rivals, effort, ordered=objection is None)
+            return search.run(baselines, effort, ordered=objection is None)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
@@ -165,7 +165,7 @@ def _ranking(problem: Problem, settings: Settings, goal: str) -> Ranking:
     if highest < (problem.mean_degree or problem.min_degree):  # with no score, it must be measured
         return [(Score(0, 0), problem.steadiest)]
     covered = replace(problem, max_degree=highest)
-    return ranked(covered, settings, goal, _rivals(covered, goal))
+    return ranked(covered, settings, goal, _baselines(covered, goal))
 
 
 def _name_unused(**given: int | None) -> None:
@@ -175,7 +175,7 @@ def _name_unused(**given: int | None) -> None:
 
 
 @lru_cache(maxsize=2)  # the search and its formula mostly start from the same
-def _rivals(problem: Problem, goal: str) -> list[DegreeDistribution]:
+def _baselines(problem: Problem, goal: str) -> list[DegreeDistribution]:
     """Regular degrees, and the linear program's optima where it applies."""
     lowest = problem.degrees[:5]
     spaced = np.geomspace(problem.min_degree, problem.max_degree, 4).round()
@@ -185,7 +185,7 @@ def _rivals(problem: Problem, goal: str) -> list[DegreeDistribution]:
 
 
 def _optima(problem: Problem, target: float) -> list[DegreeDistribution]:
-    """The optimum for endless frames, a lighter one and a stricter one, as far as they exist."""
+    """The asymptotic optimum, a lighter one and a stricter one, as far as they exist."""
     degrees = {name: getattr(problem, name) for name in ("mean_degree", "max_degree", "min_degree")}
     optimum = partial(optimize, problem.channel, **degrees)
     found = []

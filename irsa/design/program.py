@@ -1,7 +1,8 @@
 """The highest threshold as a linear program. Notebook 4 derives it.
 
-The unknowns are μ_d = G·Λ_d, the users of degree d per slot. With ν live rivals in a slot, it fails
-with probability g(ν). Decoding must get down to some ν₀, and then every condition is linear:
+The unknowns are μ_d = G·Λ_d, the users of degree d per slot. With ν unresolved interferers in a
+slot, it fails with probability g(ν). Decoding must get down to some ν₀, and then every condition is
+linear:
 
     maximise    G = Σ μ_d
     the tunnel  Σ μ_d · d·g(ν)^(d−1) / ν ≤ 1       for all ν ≥ ν₀
@@ -20,7 +21,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from irsa.analysis.evolution import threshold, tolerable_failure
-from irsa.analysis.slot import Update, crowding, update_of
+from irsa.analysis.slot import Update, mean_slot_degree, update_of
 from irsa.base import TINY, Flags, Floats
 from irsa.base.progress import tick
 from irsa.design.problem import HOPELESS, Problem
@@ -90,7 +91,7 @@ class _Scans:
 
     def solve(self) -> Floats:
         """Over every ν₀ and, with a residual, every G·d̄."""
-        end = crowding(self.update, max(HOPELESS, self.tolerable))
+        end = mean_slot_degree(self.update, max(HOPELESS, self.tolerable))
         if self.problem.channel.residual:
             return self._scan_replicas(hopeless=end)
         best = self._scan_start(self.update, end, most_replicas=math.inf)
@@ -101,7 +102,7 @@ class _Scans:
         return best
 
     def _scan_replicas(self, hopeless: float) -> Floats:
-        """Over G·d̄. A slot with so many live replicas is `hopeless`."""
+        """Over G·d̄. A slot with so many unresolved replicas is `hopeless`."""
 
         def failure_by_residues(cancelled: float) -> float:
             # Faint residues would send the search for the crossing too far, so it is cut short.
@@ -109,11 +110,11 @@ class _Scans:
 
         fewest = self.least_load * self.degrees[0]
         # Beyond this many replicas in a slot, their residues alone miss the target.
-        most = crowding(failure_by_residues, self.tolerable)
+        most = mean_slot_degree(failure_by_residues, self.tolerable)
         return _best(self._with_replicas, max(fewest, LEAST_LIVE), most)
 
     def _with_replicas(self, replicas: float) -> Floats:
-        """With G·d̄ fixed, those that are not live are cancelled, and g depends on ν alone again."""
+        """With G·d̄ fixed, the other replicas are the cancelled ones, so g depends on ν alone."""
 
         def failure(live: Floats) -> Floats:
             return self.update(live, np.maximum(replicas - live, 0.0))
@@ -122,13 +123,13 @@ class _Scans:
 
     def _scan_start(self, failure: Update, end: float, most_replicas: float) -> Floats:
         """Over ν₀, whose slot failure p* = g(ν₀) makes the loss Λ(p*) just meet the target."""
-        high = min(crowding(failure, self.tolerable), end)
+        high = min(mean_slot_degree(failure, self.tolerable), end)
         if high == 0:
             return np.zeros_like(self.degrees)
         target = self.problem.target_plr
         lowest = self.degrees[0]
         # No design tolerates less than the lowest degree alone does.
-        by_floor = crowding(failure, target ** (1 / lowest))
+        by_floor = mean_slot_degree(failure, target ** (1 / lowest))
         # And the tunnel needs ν₀ ≥ G·Λ′(p*), where Λ′(p*) ≥ lowest·target / p*.
         by_tunnel = self.least_load * lowest * target / self.tolerable
         low = min(max(by_floor, by_tunnel, LEAST_LIVE), high)

@@ -1,12 +1,13 @@
 """The best distribution for a finite frame, by simulation.
 
-The search is a race in three parts, which share a budget of frames:
+The search has three parts, which share a budget of frames:
 
-1. The heat scores the rivals over a wide range of loads.
+1. A screening run scores the baselines over a wide range of loads.
 2. The rounds evolve the favourite, at loads close to where its merit is read.
-3. The final scores the result against the best rivals, on fresh frames: a winner has had luck.
+3. The final scores the result against the best baselines, on fresh frames: a winner's own score is
+   biased.
 
-Those who are compared meet the same frames, so that luck largely cancels. Notebook 8 explains these
+Those who are compared meet the same frames, so that luck largely cancels. Notebook 9 explains these
 common random numbers, and builds a small search on them.
 """
 
@@ -28,15 +29,15 @@ from irsa.simulation.running.job import Job
 from irsa.simulation.simulate import simulate
 
 # Shares of the frames
-HEAT_SHARE = 0.1
+SCREENING_SHARE = 0.1
 ROUNDS_SHARE = 0.65
 FINAL_SHARE = 0.25
 
-# The heat
+# The screening run
 OVERLOAD_PLR = 0.6  # a load with this loss is taken to be well past the peak throughput
 OVERLOAD_FRAMES = 10  # so heavy a loss shows in a few frames
 # Times the overload. The low loads serve strict targets.
-HEAT_LOADS = np.r_[np.geomspace(0.01, 0.3, 15), np.linspace(0.3, 1, 70)]
+SCREENING_LOADS = np.r_[np.geomspace(0.01, 0.3, 15), np.linspace(0.3, 1, 70)]
 
 # The rounds
 ROUNDS = 10
@@ -56,12 +57,12 @@ WINDOW = 1 + np.array([-0.6, -0.3, -0.15, -0.08, -0.04, -0.02, -0.01, 0, 0.01, 0
 
 # The final
 FINALISTS = 4
-FINAL_LOADS = np.linspace(0.8, 1.2, 41)  # times the load of the heat's winner
+FINAL_LOADS = np.linspace(0.8, 1.2, 41)  # times the load of the screening run's winner
 
 
 @dataclass
 class Search:
-    """One race. Its curves are simulated in the `pool`, and their frames counted on the `bar`."""
+    """One search. Its curves are simulated in the `pool`, and their frames counted on the `bar`."""
 
     problem: Problem
     settings: Settings
@@ -73,20 +74,20 @@ class Search:
         self.rng = np.random.default_rng(self.settings.seed)
 
     def run(
-        self, rivals: Sequence[DegreeDistribution], frames: int, ordered: bool
+        self, baselines: Sequence[DegreeDistribution], frames: int, ordered: bool
     ) -> DegreeDistribution:
-        """The winner. If `ordered`, the first rival is the formula's; only evidence upsets that."""
+        """The winner. If `ordered`, the first baseline is the formula's; only evidence beats it."""
         round_frames = frames * ROUNDS_SHARE
         final_frames = frames * FINAL_SHARE
 
-        heat_loads = self._overload(rivals) * HEAT_LOADS
-        heat = self._curves(rivals, heat_loads, frames * HEAT_SHARE)
-        merits, loads = self._scores(heat)
+        screening_loads = self._overload(baselines) * SCREENING_LOADS
+        screening = self._curves(baselines, screening_loads, frames * SCREENING_SHARE)
+        merits, loads = self._scores(screening)
         order = np.argsort(-merits, kind="stable")
         around = loads[order[0]]
-        entrants = [rivals[index] for index in order]
+        candidates = [baselines[index] for index in order]
         if ordered:
-            entrants.insert(0, rivals[0])
+            candidates.insert(0, baselines[0])
 
         # The frames that one candidate needs in an average round, to see the target at that load.
         needed = ENOUGH / (self.problem.target_plr * around * self.settings.slots)
@@ -103,14 +104,14 @@ class Search:
                 f"{cause}, so the search is unused and the result is the formula's design; "
                 f"a search needs about frames={advice:.0e}"
             )
-            return rivals[0]
-        evolved = self._evolve(entrants[0], around, round_frames)
+            return baselines[0]
+        evolved = self._evolve(candidates[0], around, round_frames)
         place = 1 if ordered else 0  # the prediction's favourite stays first
-        entrants.insert(place, evolved)
+        candidates.insert(place, evolved)
 
-        finalists = list(dict.fromkeys(entrants))[:FINALISTS]
-        # A few of the heat's loads serve a finalist whose merit lies elsewhere.
-        final_loads = np.r_[around * FINAL_LOADS, heat_loads[::4]]
+        finalists = list(dict.fromkeys(candidates))[:FINALISTS]
+        # A few of the screening run's loads serve a finalist whose merit lies elsewhere.
+        final_loads = np.r_[around * FINAL_LOADS, screening_loads[::4]]
         final = self._curves(finalists, final_loads, final_frames)
         return finalists[self._winner(final, ordered)]
 
@@ -176,10 +177,10 @@ class Search:
         counted = np.maximum(weights, LEAST_TOTAL / len(centre))
         return weights / counted.sum(axis=1, keepdims=True)
 
-    def _overload(self, rivals: Sequence[DegreeDistribution]) -> float:
-        """A load well past every rival's peak throughput."""
+    def _overload(self, baselines: Sequence[DegreeDistribution]) -> float:
+        """A load well past every baseline's peak throughput."""
         load = 0.5
-        for dist in rivals:
+        for dist in baselines:
             while load < self.settings.top_load:
                 curve = self._curve(dist, self.settings, load, OVERLOAD_FRAMES)
                 if curve.plr[0] >= OVERLOAD_PLR:

@@ -14,7 +14,7 @@ from irsa.base import Floats
 from irsa.plot import style
 
 TARGET_PLR = 1e-2
-LEAST_PLR = 1e-6  # the foot of the axis
+LEAST_PLR = 1e-6  # the bottom of the axis
 FONT_SIZE = 11
 
 _FONT = {"family": style.SETTINGS["font.family"], "math_fontfamily": "stix", "size": FONT_SIZE}
@@ -86,7 +86,7 @@ def loss_axes(ax: Any, top: float) -> None:
 
 
 def mark_loss(ax: Any, load: float, plr: float) -> None:
-    """A dot at this loss. For one below the axis, a triangle at its foot points down."""
+    """A dot at this loss. For one below the axis, a triangle at its bottom points down."""
     marker = "o" if plr >= LEAST_PLR else "v"
     ax.plot(load, max(plr, LEAST_PLR), marker, color="black", clip_on=False)
 

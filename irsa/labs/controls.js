@@ -10,7 +10,7 @@
       const handle = slider.querySelector("[role=slider]");
       const readout = slider.querySelector(".widget-readout");
       name(handle, words);
-      handle?.setAttribute("aria-valuetext", readout.textContent); // or a list's index is read
+      handle?.setAttribute("aria-valuetext", readout.textContent); // or a logarithm is read
       if (readout.isContentEditable) {
         readout.setAttribute("role", "textbox");
         name(readout, words);
@@ -24,7 +24,8 @@
 
   function readComma({ target, keyCode }) {
     if (keyCode === ENTER && target.matches(".widget-readout")) {
-      target.textContent = target.textContent.replace(",", ".");
+      const isCount = target.closest(".irsa-count"); // there a comma parts the thousands
+      target.textContent = target.textContent.replace(",", isCount ? "" : ".");
     }
   }
 

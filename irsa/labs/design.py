@@ -1,6 +1,5 @@
-"""Lab 4: design a distribution, and race it against Table I's best."""
+"""Lab 4: design a distribution, and compare it with Table I's best."""
 
-from contextlib import suppress
 from typing import Any
 
 import ipywidgets as widgets
@@ -33,11 +32,11 @@ def _with_degree_16(share: float) -> str:
 
 
 class DesignLab(Lab):
-    """Design a distribution Λ, and race it against the best of Table I.
+    """Design a distribution Λ, and compare it with the best of Table I.
 
     It draws the predicted throughput and loss in frames of 200 slots, at an SNR of 20 dB and a
-    capture threshold of 3 dB. The rival is the design of Table I with the highest predicted peak
-    throughput there. Buttons fill in the optimum for endless frames, and simulate your design.
+    capture threshold of 3 dB. The baseline is the design of Table I with the highest predicted peak
+    throughput there. Buttons fill in the asymptotic optimum, and simulate your design.
 
     The control `text` is Λ(x) as a polynomial. Sliders for the degrees 1 to 16 follow it, and set
     it. Each changes its own degree's weight and no other, so a higher degree that was typed stays.
@@ -56,20 +55,19 @@ class DesignLab(Lab):
     """
 
     title = "Design your own"
-    about = "Choose how many replicas users send, and race the paper's best in frames of 200 slots."
+    about = "Choose how many replicas users send, and beat the paper's best in frames of 200 slots."
     tour = "text", tuple(_with_degree_16(step / 50) for step in range(11))
 
     def __init__(self) -> None:
         table1 = irsa.paper.distributions()
         best_name = max(table1, key=lambda name: _peak(table1[name]))
         self.best = table1[best_name]
-        self._rival = f"Table I's {best_name}"
+        self._baseline = f"Table I's {best_name}"
         self.weights = {degree: _weight(degree) for degree in DEGREES}
-        self.polynomial = widgets.Text("0.5x^2 + 0.5x^3", description="Λ(x) =")
+        self.polynomial = widgets.Textarea("0.5x^2 + 0.5x^3", description="Λ(x) =", rows=2)
         self.optimum = widgets.Button(description="Show the optimum")
         self.simulate = widgets.Button(description="Simulate")
-        self._asked: str | None = None  # the polynomial when Simulate was last pressed
-        self._simulated: irsa.Curve | None = None  # its curve, if it is a distribution
+        self._simulations_due = 0  # how many of the next redraws are to simulate
         self._move_sliders(DegreeDistribution.parse(self.polynomial.value))
         label = widgets.HTML("Weight of each degree")
         sliders = widgets.HBox(list(self.weights.values())).add_class("irsa-weights")
@@ -104,20 +102,16 @@ class DesignLab(Lab):
         self.polynomial.value = format(optimum, ".4f")
 
     def _simulate(self, _button: object) -> None:
-        self.text.value = "<p>Simulating…</p><p>The first time, the simulator must be compiled.</p>"
-        self._asked = self.polynomial.value
-        self._simulated = None
-        with suppress(ValueError):  # the redraw says why
-            dist, _ = _read(self._asked)
-            frames = round(EFFORT / dist.mean_degree)
-            self._simulated = irsa.simulate(
-                dist, CHANNEL, SIMULATED_LOADS, SLOTS, frames, max_iterations=None, progress=False
-            )
+        # A press can overtake the last edit, which the browser holds back from a busy kernel.
+        # So it counts for this design and for the next.
+        self._simulations_due = 2
         self.redraw()
 
     def draw(self, **values: Any) -> str:
         text = values["text"]
-        their_peak = self._draw_prediction(self.best, style.BLUE, "--", self._rival)
+        simulates = self._simulations_due > 0
+        self._simulations_due = max(self._simulations_due - 1, 0)
+        their_peak = self._draw_prediction(self.best, style.BLUE, "--", self._baseline)
         self.left.set(xlim=(0, LOADS[-1]), ylim=(0, 1.8))
         self.left.set(xlabel=style.LOAD, ylabel=QUANTITY_LABELS["throughput"])
         axes.loss_axes(self.right, LOADS[-1])
@@ -132,13 +126,13 @@ class DesignLab(Lab):
         axes.mark_threshold(self.right, load, style.RED)
         axes.legend(self.left)
         axes.legend(self.right)
-        dots = self._draw_simulation()
+        dots = self._draw_simulation(dist) if simulates else ""
 
         threshold = f"the threshold {load:.3f}" if load else "no load that meets the target"
         standing = _standing(our_peak - their_peak)
         return (
-            f"Predicted peak: {our_peak:.2f} packets/slot, {standing} {self._rival}.\n"
-            f"Yours has mean degree {dist.mean_degree:.2f}, and in endless frames {threshold}."
+            f"Predicted peak: {our_peak:.2f} packets/slot, {standing} {self._baseline}.\n"
+            f"Yours has mean degree {dist.mean_degree:.2f}, and as n → ∞ {threshold}."
             f"{dots}{notes}"
         )
 
@@ -151,14 +145,13 @@ class DesignLab(Lab):
         self.right.plot(LOADS, plr, dashes, color=colour, label=name)
         return throughput.max()
 
-    def _draw_simulation(self) -> str:
-        """Draw the simulated points, if they are of this polynomial, and say what they are."""
-        if self._asked is None:
-            return ""
-        # A press can overtake the last keys, which the browser holds back from a busy kernel.
-        if self._simulated is None or self._asked != self.polynomial.value:
-            return " The last simulation was of another design: press Simulate for this one."
-        curve = self._simulated
+    def _draw_simulation(self, dist: DegreeDistribution) -> str:
+        """Simulate a design, draw the points, and say what they are."""
+        self.text.value = "<p>Simulating…</p><p>The first time, the simulator must be compiled.</p>"
+        frames = round(EFFORT / dist.mean_degree)
+        curve = irsa.simulate(
+            dist, CHANNEL, SIMULATED_LOADS, SLOTS, frames, max_iterations=None, progress=False
+        )
         for ax, quantity in (self.left, "throughput"), (self.right, "plr"):
             axes.error_bars(ax, curve.load, *with_interval(curve, quantity), markersize=3)
         return f" The dots are {curve.frames[0]:,} simulated frames, with 95% intervals."
@@ -186,7 +179,7 @@ def _standing(lead: float) -> str:
 def _read(text: str) -> tuple[DegreeDistribution, str]:
     """The distribution, and notes on how it was read. Errors are worded for a class."""
     try:
-        written = coefficients.from_text(text)
+        written = coefficients.from_text(" ".join(text.split()))
     except ValueError:
         raise ValueError("Write Λ(x) like 0.5x^2 + 0.5x^3, with each power once.") from None
     shares = {degree: share for degree, share in written.terms.items() if share}

@@ -16,14 +16,14 @@ from irsa.plot.diagrams import STATES
 CHANNELS = {f"Capture, SNR {snr} dB": irsa.CaptureChannel(snr, 3) for snr in (20, 10, 5)}
 MOST_SLOTS = 12
 END = 25  # more steps than any frame here takes
-MOST_REASONS = 2  # stuck slots to explain: more would not fit below the picture
+MOST_REASONS = 2  # blocked slots to explain: more would not fit below the picture
 ROWS_HEIGHT = 180  # points, which the users' numbers share
 
 
 class FrameLab(Lab):
     """Decode one random frame step by step, as a grid and as a graph.
 
-    The sentence says why each replica could be captured, and at the end why slots are stuck.
+    The sentence says why each replica could be captured, and at the end why slots are blocked.
 
     The controls are `slots` (n, up to 12), `load` (G, in packets per slot), `seed`, the menus
     `dist` and `channel`, and `step`, which is 0 before the first capture.
@@ -41,7 +41,7 @@ class FrameLab(Lab):
     """
 
     title = "A frame"
-    about = "The receiver captures a replica, cancels its twins, and so uncovers more."
+    about = "The receiver captures a replica, cancels its copies, and so uncovers more."
     tour = "step", range(12)
 
     def __init__(self) -> None:
@@ -108,5 +108,5 @@ def _outcome(frame: irsa.Frame, channel: Channel, decoding: Decoding) -> str:
     if reasons:
         words += "\n" + " ".join(reasons[:MOST_REASONS])
     if len(reasons) > MOST_REASONS:
-        words += f" Stuck slots in all: {len(reasons)}."
+        words += f" Unresolved slots in all: {len(reasons)}."
     return words

@@ -19,12 +19,13 @@ from irsa.plot import style
 CHANNEL = irsa.CaptureChannel(20, 3)
 LENGTHS = (50, 70, 100, 140, 200, 300, 500, 700, 1000, 2000, 5000, 10_000)
 TOP = 2.2  # the highest load shown
-LOADS = np.linspace(0.02, TOP, 437)  # in steps of 0.005
+LOADS = np.arange(4, 441) / 200  # up to TOP; every second one is a step of the slider
+SLOTS_STEP = 0.025  # of the slider, in powers of ten
 MOST_REPLICAS = 32.0  # in a slot, on average: above TOP × the mean degree of any design on offer
 SIGMAS = 2  # the band's half-width
 HEIGHTS = (0.5, 1, 4)  # of the ripple's axis: few, so that it seldom jumps
-ENDGAME = 0.9  # the share decoded from which every ripple dwindles, as the users run out
-HAIR = 0.015  # of the axis's height: a narrower gap below the band cannot be seen
+ENDGAME = 0.8  # the share decoded from which every ripple dwindles, as the users run out
+HAIR = 0.02  # of the axis's height: a narrower gap below the band cannot be seen
 
 
 class RippleLab(Lab):
@@ -34,36 +35,39 @@ class RippleLab(Lab):
     dry. The lab draws its mean, with a band of two standard deviations, beside the predicted loss.
     The SNR is 20 dB and the capture threshold 3 dB.
 
-    The controls are `slots` (n, one of twelve lengths from 50 to 10,000), `load` (G, in packets per
-    slot) and the menu `dist`.
+    The controls are `slots` (n, from 50 to 10,000, to two digits), `load` (G, in packets per slot)
+    and the menu `dist`.
 
     See also:
-        `finite_length_plr` is the prediction. Notebook 10 derives the ripple, and has this lab.
+        `finite_length_plr` is the prediction. Notebook 8 derives the ripple, and has this lab.
 
     Example:
         >>> from irsa.labs import RippleLab
         >>> lab = RippleLab()
         >>> lab.set(slots=100)
         >>> lab.sentence.partition(":")[0]
-        'The band touches zero, so frames stall'
+        'The band touches zero, so decoding often fails'
     """
 
-    title = "A real frame"
+    title = "A finite frame"
     about = "Decoding stops if the ripple, the replicas that could be captured now, runs dry."
     tour = "slots", LENGTHS
 
     def __init__(self) -> None:
         offered = distributions().items()
         choices = {name: dist for name, dist in offered if dist.mean_degree > 1}
+        slots = widgets.FloatLogSlider(
+            1000, min=1.7, max=4, step=SLOTS_STEP, readout_format=".2r", description="Slots n"
+        )
         controls = {
-            "slots": widgets.SelectionSlider(options=LENGTHS, value=1000, description="Slots n"),
+            "slots": slots.add_class("irsa-count"),
             "load": slider("Load G [packets/slot]", 1.6, 0.5, TOP, 0.01),
             "dist": menu("Distribution", choices, "Λ1"),
         }
         super().__init__(controls)
 
     def draw(self, **values: Any) -> str:
-        slots = values["slots"]
+        slots = int(float(f"{values['slots']:.2g}"))  # as its slider shows it
         load = values["load"]
         dist = values["dist"]
         state = self._draw_ripple(dist, load, slots)
@@ -72,17 +76,17 @@ class RippleLab(Lab):
         plr = irsa.finite_length_plr(dist, CHANNEL, load, slots)
         threshold = irsa.threshold(dist, CHANNEL, TARGET_PLR)
         self.right.plot(LOADS, rates, color=style.BLUE, label="predicted")
-        self.right.plot(*loss_curve(dist, CHANNEL), ":", color="black", label="endless")
+        self.right.plot(*loss_curve(dist, CHANNEL), ":", color="black", label="n → ∞")
         axes.loss_axes(self.right, TOP)
         axes.mark_threshold(self.right, threshold, "black")
         axes.mark_loss(self.right, load, plr)
         axes.legend(self.right)
 
-        usable = LOADS[rates <= TARGET_PLR].max(initial=0)
+        usable = LOADS[::2][rates[::2] <= TARGET_PLR].max(initial=0)
         return (
             f"The band {state}: {percent(plr)} is lost.\n"
             f"Frames of {slots:,} slots meet the {TARGET_PLR:.0%} target up to G = {usable:.2f}, "
-            f"and endless ones up to {threshold:.2f}."
+            f"and the asymptotic threshold is {threshold:.3f}."
         )
 
     def _draw_ripple(self, dist: DegreeDistribution, load: float, slots: int) -> str:
@@ -107,11 +111,9 @@ class RippleLab(Lab):
         axes.legend(ax, ncols=3, handlelength=1)
 
         if dry[decoded < ENDGAME].any():
-            return "touches zero, so frames stall"
-        highest_ahead = np.maximum.accumulate(low[::-1])[::-1]
-        in_a_dip = (low < highest_ahead) & (decoded < ENDGAME)
-        if (low[in_a_dip] < HAIR * top).any():
-            return "grazes zero, so a few frames stall"
+            return "touches zero, so decoding often fails"
+        if low[decoded < ENDGAME].min() < HAIR * top:
+            return "comes close to zero, so some frames fail"
         return "stays above zero nearly to the end"
 
 

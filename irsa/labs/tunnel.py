@@ -21,8 +21,8 @@ COLLISION = irsa.CollisionChannel()
 def loss_curve(dist: irsa.DegreeDistribution, channel: Channel) -> tuple[Floats, Floats]:
     """The loads and the asymptotic loss at each, from the fixed points of density evolution.
 
-    With x live replicas in a slot, on average, the slot fails with probability p = g(x). That is a
-    fixed point at the load G = x / Λ′(p), where the loss is Λ(p). See notebook 3.
+    With x unresolved replicas in a slot, on average, the slot fails with probability p = g(x). That
+    is a fixed point at the load G = x / Λ′(p), where the loss is Λ(p). See notebook 3.
     """
     live = np.geomspace(1e-7, TOP * dist.mean_degree, 1500)
     failure = irsa.slot_update(channel, live)
@@ -35,7 +35,7 @@ def loss_curve(dist: irsa.DegreeDistribution, channel: Channel) -> tuple[Floats,
 class TunnelLab(Lab):
     """Raise the load, and see the tunnel of the EXIT chart close.
 
-    Beside the chart is the loss of endless frames, with the threshold G* for a loss of 1%. The
+    Beside the chart is the asymptotic loss, with the threshold G* for a loss of 1%. The
     fading is Rayleigh's, and dotted lines show the collision channel.
 
     The controls are `load` (G, in packets per slot), `snr_db` and `capture_db` (both in dB), and
@@ -54,9 +54,7 @@ class TunnelLab(Lab):
     """
 
     title = "The tunnel"
-    about = (
-        "In an endless frame, decoding is a staircase between two curves. If they touch, it stops."
-    )
+    about = "As n → ∞, decoding is a staircase between two curves. Where they meet, it stops."
     tour = "load", tuple(round(1.4 + 0.04 * step, 2) for step in range(16))
 
     def __init__(self) -> None:
@@ -89,9 +87,11 @@ class TunnelLab(Lab):
         axes.legend(self.left)
         axes.legend(self.right)
 
-        state = "open" if load < threshold else _state_above_target(dist, channel, plr)
+        state = (
+            "The tunnel is open" if load < threshold else _state_above_target(dist, channel, plr)
+        )
         return (
-            f"The tunnel is {state}: {percent(plr)} is lost.\n"
+            f"{state}: {percent(plr)} is lost.\n"
             f"{_verdict(load, threshold)} "
             f"On the collision channel (dotted) the threshold is {collision_threshold:.3f}."
         )
@@ -102,10 +102,10 @@ def _state_above_target(dist: irsa.DegreeDistribution, channel: Channel, plr: fl
     loads, losses = loss_curve(dist, channel)
     skipped = losses[:-1][np.diff(loads) == 0]
     if not skipped.size:
-        return "too short, though it never closes"
+        return "The curves cross too early"
     if plr > skipped[0]:
-        return "closed"
-    return "open, but ends too early"
+        return "The tunnel is closed"
+    return "The tunnel is open, but ends too early"
 
 
 def _verdict(load: float, threshold: float) -> str:

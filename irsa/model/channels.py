@@ -43,9 +43,10 @@ class CaptureChannel(_Channel):
     A replica arrives with the SNR B = B̄·h, where the power gain h has a mean of 1 and is drawn
     anew for each replica. It is captured when::
 
-        B / (1 + Σ live rivals' SNRs + residual · Σ cancelled replicas' SNRs) ≥ b*
+        B / (1 + Σ unresolved interferers' SNRs + residual · Σ cancelled replicas' SNRs) ≥ b*
 
-    The defaults are the paper's channel. Notebook 1 introduces it, and notebook 9 tries the others.
+    The defaults are the paper's channel. Notebook 1 introduces it, and notebook 11 tries the
+    others.
 
     Args:
         snr_db: the mean SNR B̄, in dB, from −30 to 100.
@@ -56,8 +57,8 @@ class CaptureChannel(_Channel):
             fading of that name. It is scaled to a mean of 1, so `snr_db` stays the mean SNR.
         residual: the share of its power that a cancelled replica leaves behind, from 0 to 1.
         shadowing: the law of one more gain, which a user draws once for all its replicas. It is
-            written as `fading` is. The package only simulates it; notebook 16 analyses it.
-        max_colliders: nothing is captured in a slot that holds more live replicas than this.
+            written as `fading` is. The package only simulates it; notebook 13 analyses it.
+        max_colliders: nothing is captured in a slot that holds more unresolved replicas than this.
         error_curve: in place of `capture_db`, the packet error probability against the SINR in
             dB, as a mapping, a file, a Series, a DataFrame or an array of two columns. Each replica
             draws one uniform number, and is captured once its error probability falls below that.
@@ -116,7 +117,7 @@ class CaptureChannel(_Channel):
     )
     max_colliders: int | None = declare(
         None,
-        "most live replicas among which a slot can still capture",
+        "most unresolved replicas among which a slot can still capture",
         limits=(1, 10**6),
         whole=True,
         caption="at most {} colliders".format,
@@ -163,11 +164,11 @@ class CaptureChannel(_Channel):
     def sinr(
         self, power: float, rivals: Collection[float], cancelled: Collection[float] = ()
     ) -> float:
-        """The SINR of a replica, power / (1 + Σ rivals + residual · Σ cancelled).
+        """The SINR of a replica, power / (1 + Σ interferers + residual · Σ cancelled).
 
         Args:
             power: the replica's SNR B, linear.
-            rivals: the linear SNRs of the other live replicas in its slot.
+            rivals: the linear SNRs of its interferers, the other unresolved replicas in its slot.
             cancelled: the linear SNRs that the cancelled replicas of its slot arrived with.
 
         Returns:
@@ -192,12 +193,12 @@ class CaptureChannel(_Channel):
 
         Args:
             power: the replica's SNR B, linear.
-            rivals: the linear SNRs of the other live replicas in its slot.
+            rivals: the linear SNRs of its interferers, the other unresolved replicas in its slot.
             cancelled: the linear SNRs that the cancelled replicas of its slot arrived with.
             luck: the replica's uniform number, from 0 to 1. Only an error curve uses it.
 
         Returns:
-            True if the slot holds no more than `max_colliders` live replicas, and the `sinr`
+            True if the slot holds no more than `max_colliders` unresolved replicas, and the `sinr`
             reaches b* to within one part in 10⁹. With an error curve, the SINR to reach is that
             from which the error probability is at most `luck`.
 
@@ -215,7 +216,7 @@ class CaptureChannel(_Channel):
 
 @dataclass(frozen=True, repr=False)
 class CollisionChannel(_Channel):
-    """No noise and no fading: a slot is decoded when it holds at most `capacity` live replicas.
+    """No noise or fading: a slot is decoded if it has at most `capacity` unresolved replicas.
 
     So D(r) is 1 for r ≤ `capacity`, and 0 above. Powers play no part.
 
@@ -281,7 +282,7 @@ class CollisionChannel(_Channel):
         The arguments are those of `CaptureChannel.captures`. Only the number of `rivals` matters.
 
         Returns:
-            True if the replica has fewer than `capacity` live rivals.
+            True if the replica has fewer than `capacity` unresolved interferers.
         """
         return len(rivals) < self.capacity
 

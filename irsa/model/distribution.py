@@ -319,7 +319,7 @@ def _place_by_redrawing(
     """Each replica draws a slot, and draws again for as long as its user has that slot twice."""
     user = np.arange(len(degree)).repeat(degree)
     # A pair is the one number user · slots + slot. Sorting these leaves each among its user's
-    # places, and puts a repeat beside its twin.
+    # places, and puts a repeat beside its first draw.
     start = user * slots
     pair = start + rng.integers(slots, size=len(user))
     pair.sort()

@@ -23,7 +23,8 @@ class Step:
         iteration: the receiver's iteration, from 1.
         slot: the slot of the captured replica, from 0.
         user: the user that sent it, from 0.
-        rivals: the other users that were live in that slot when the replica was tested.
+        rivals: its interferers, the other users that were unresolved in that slot when the replica
+            was tested.
     """
 
     iteration: int
@@ -66,7 +67,7 @@ def decode(
     Returns:
         A `Decoding`. Its `decoded` is an array with a bool for each user. Its `steps` are the
         captures in order, each with its `iteration` (from 1), its `slot`, its `user`, and the
-        `rivals` that were live in that slot.
+        `rivals` that were unresolved in that slot.
 
     Raises:
         ValueError: if the cap is below 1, or the schedule is not known.

@@ -33,7 +33,7 @@ class Scheme:
     """An access scheme of your own: a function that says who sends where.
 
     It goes wherever a distribution is simulated. The analysis needs a `DegreeDistribution`, and
-    does not apply. Notebook 11 builds five schemes.
+    does not apply. Notebook 14 builds five schemes.
 
     Args:
         place: `place(rng, users, slots)` returns two index arrays, the user and the slot of each

@@ -20,7 +20,7 @@ class SlotChannel:
 
     That is all that density evolution needs, so `density_evolution`, `asymptotic_plr`, `threshold`,
     `optimize` and `plot.exit_chart` take it. For a finite frame, write the receiver as a trial of
-    `monte_carlo`. Notebook 15 does both for several antennas.
+    `monte_carlo`. Notebook 12 does both for several antennas.
 
     The analysis assumes three things of the receiver. It decodes within one slot, with whatever
     intra-slot cancellation it can, and combines nothing across slots. A user's replicas fare

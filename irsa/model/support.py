@@ -57,7 +57,7 @@ def check(engine: str, channel: AnyChannel) -> None:
     needs = NEEDS.get(name, f"the usual {name}")
     instead = "simulate" if supports("simulate", channel) else "a trial of irsa.monte_carlo"
     if name == "shadowing":
-        instead += ", or analyse it as groups of users, as notebook 16 does"
+        instead += ", or analyse it as groups of users, as notebook 13 does"
     raise limits.NoAnalysisError(f"{engine} needs {needs} ({given}); use {instead}")
 
 

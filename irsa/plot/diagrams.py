@@ -48,8 +48,8 @@ def frame(
 ) -> Any:
     """Draw a frame as a grid, with a row for each user and a column for each slot.
 
-    Blue replicas are live, green ones captured and grey ones cancelled. Each shows its SNR in dB,
-    unless the cells are too small for that, or every SNR is 1 as on the collision channel.
+    Blue replicas are unresolved, green ones captured and grey ones cancelled. Each shows its SNR in
+    dB, unless the cells are too small for that, or every SNR is 1 as on the collision channel.
 
     Args:
         frame: the frame.
@@ -115,8 +115,8 @@ def graph(
 ) -> Any:
     """Draw a frame as a bipartite graph: users as circles, slots as squares, replicas as edges.
 
-    Live replicas are black, and captured or cancelled ones dotted. Users with no live replica left
-    are green.
+    Unresolved replicas are black, and captured or cancelled ones dotted. Users with no unresolved
+    replica left are green.
 
     Args:
         frame: the frame.

@@ -99,6 +99,7 @@ def legend(figure: Any, columns: int = 4, title: str | None = None) -> None:
         >>> figure = Figure(layout="constrained")
         >>> for ax in figure.subplots(1, 2):
         ...     lines = ax.plot([0, 1], **look(0, "mine"))
+        ...
         >>> legend(figure)
         >>> [text.get_text() for text in figure.legends[0].texts]
         ['mine']

@@ -237,7 +237,7 @@ class Counts(NamedTuple):
     def _squares_about(self, centre: float, imagined: float) -> float:
         """Σ (lost − centre·users)² over the frames, the imagined one included.
 
-        With the residual r = lost − PLR·users and shift = PLR − centre, the real frames give
+        With the residual r = lost − PLR·users and shift = PLR − centre, the simulated frames give
         Σ r² + 2·shift·Σ r·users + shift²·Σ users². The sums with r are small differences of large
         numbers, so they are taken in integers, with r scaled by all the packets sent.
         """

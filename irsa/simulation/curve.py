@@ -179,7 +179,7 @@ class Curve:
             the loads do not bracket it, the value is NaN, and the open end is 0 or infinite.
 
         See also:
-            `threshold` gives this load for endless frames.
+            `threshold` gives this load as n → ∞.
         """
         return readings.load_at(self, self.parameters, limits.target(target_plr))
 

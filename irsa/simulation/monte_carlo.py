@@ -40,11 +40,11 @@ def monte_carlo(
     """The loss curve of a system of your own. You write one frame, and this does the statistics.
 
     The intervals, the stopping rule, the checkpoints and the workers are those of `simulate`, and
-    the seed fixes the result on any number of workers. Notebook 15 writes several receivers.
+    the seed fixes the result on any number of workers. Notebook 12 writes several receivers.
 
-    The trial is also called outside the count: to try it out, and for *scouts*, which have up to
-    9·√users more users. They find stalls that the run has not met, if more users make those
-    commoner. So it should keep no state, and take any number of users.
+    The trial is also called outside the count: to try it out, and for *probe frames*, which have up
+    to 9·√users more users. They find decoding failures that the run has not met, if more users make
+    those commoner. So it should keep no state, and take any number of users.
 
     Args:
         trial: `trial(rng, users, slots)` draws and decodes one frame, and returns `lost`, with a
@@ -80,7 +80,7 @@ def monte_carlo(
             in use, or is of another trial or other parameters.
 
     Warns:
-        UserWarning: if the trial fails with the scouts' numbers of users. Its limits widen.
+        UserWarning: if the trial fails with the probe frames' numbers of users. Its limits widen.
 
     See also:
         `simulate` for the built-in receivers, and `Scheme` if only who sends where is your own.

@@ -35,7 +35,7 @@ def simulate(
 
     The packet loss rate (PLR) is the packets lost over the packets sent, in all the frames. Its 95%
     interval takes the frame as the sampling unit, as notebook 5 derives. Where a few extra frames
-    at a higher load stall, the upper limit allows for a stall that the run has not met.
+    at a higher load fail, the upper limit allows for a decoding failure that the run has not met.
 
     The seed fixes each point, whatever the workers and the other loads. The points of a curve
     share their frames, so their errors are correlated.
@@ -60,7 +60,7 @@ def simulate(
         checkpoint: a file to save to, and to resume from.
         executor: any `concurrent.futures.Executor` or a Dask client, in place of the threads.
             It is left open.
-        progress: show a bar; None shows it in terminals and live notebooks.
+        progress: show a bar; None shows it in terminals and unresolved notebooks.
         schedule: "sequential" passes, in which a cancellation counts at once, are the paper's.
             Most published curves cap "parallel" rounds, which get less far.
         population: the number of terminals, which makes the number of users binomial, with the

@@ -29,7 +29,7 @@ class Reception(NamedTuple):
 
     Attributes:
         decoded_at: for users 0 to max(user), the slot on whose arrival each is decoded, or −1.
-        live: for each replica as given, whether it is uncancelled and still held at the end.
+        unresolved: for each replica as given, whether it is uncancelled and still held at the end.
     """
 
     decoded_at: Integers
@@ -52,7 +52,7 @@ def receive(
     receiver captures and cancels in the slots that it holds until nothing more gives, with no
     iteration cap. A decoded user's later replicas are cancelled as they arrive. It draws nothing,
     keeps nothing between calls and changes no argument, so the loop around it is yours.
-    Notebook 14 builds on it.
+    Notebook 16 builds on it.
 
     To go on in a later call, pass the `live` replicas again with the new ones, and leave out new
     replicas of decoded users. That forgets what cancelled replicas left behind. So with a
@@ -140,7 +140,7 @@ def receive(
 
 
 def _rule(channel: Channel, snr: Any, luck: Any, replicas: int) -> tuple[Floats, Floats, int]:
-    """Each replica's power and reach, and the most live replicas among which a slot captures.
+    """Each replica's power and reach, and the most unresolved replicas among which a slot captures.
 
     One that needs an SINR of b is captured when its reach, snr·(1 + 1/b), is at least 1 plus the
     slot's total power, its own included.

@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 WIDGET = "application/vnd.jupyter.widget-view+json"
 WIDGET_STATE = "application/vnd.jupyter.widget-state+json"
 RUN_METADATA = ("papermill", "execution")  # of a cell: its timings and status
+KERNEL_METADATA = {  # of a notebook, and the same on every machine
+    "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+    "language_info": {"name": "python", "pygments_lexer": "ipython3"},
+}
 OUTPUT_SECONDS = 300  # for a cell's output to arrive, once the cell has ended
 
 
@@ -142,10 +146,7 @@ def _warnings(notebook: Any) -> list[str]:
 
 def _for_readers(notebook: Any, note: str) -> Any:
     """Drop timings, paths and dead widgets, so that each lab shows its static picture."""
-    notebook.metadata = {
-        "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
-        "language_info": {"name": "python", "pygments_lexer": "ipython3"},
-    }
+    notebook.metadata = KERNEL_METADATA
     for cell in notebook.cells:
         entries = cell.metadata.items()
         cell.metadata = {key: value for key, value in entries if value and key not in RUN_METADATA}

@@ -330,6 +330,7 @@ def start(
         >>> variables = {"snr_db": 15, "out": None}
         >>> with matplotlib.rc_context():  # keeps the style to this example
         ...     scenario, folder = start(variables, reads=["simulation.csv"], writes=["my_figure"])
+        ...
         >>> scenario.is_paper, folder.path.name
         (False, 'scratch')
     """

@@ -1,5 +1,7 @@
 """The labs and the book in a real Chromium. Screenshots go to build/screenshots."""
 
+import ast
+import codeop
 import doctest
 import io
 import json
@@ -15,6 +17,7 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 
 import numpy as np
+import psutil
 import pytest
 from PIL import Image
 from playwright.sync_api import expect
@@ -24,8 +27,6 @@ from tests.common import LAMBDA1, LAMBDA3, OURS, PAPER, ROOT
 from tools.browser import chromium, free_port, teaching
 
 pytestmark = pytest.mark.browser
-NUMBERS = 1, 2, 3, 4, 5, 6, 7, 10, 8, 13, 9, 15, 16, 11, 14, 12
-IN_READING_ORDER = [OURS[number - 1] for number in NUMBERS]
 BOOK = ROOT / "build" / "book"
 PATIENCE = 120_000  # milliseconds
 PICTURES_UNDER_WAY = 10  # a handful are in flight when a drag ends; a backlog would be scores
@@ -137,26 +138,30 @@ def drive_tunnel(lab):
 
 
 def drive_design(lab):
-    lab.locator("input[type=text]").fill("")
+    lab.locator("textarea").fill("")
     expect(lab).to_contain_text("Nothing to draw yet")
-    lab.locator("input[type=text]").fill("x^3")
+    lab.locator("textarea").fill("x^3")
     expect(lab).to_contain_text("mean degree 3.00")
     expect(lab).to_contain_text("below Table I's Λ2")
     slider(lab, "2").locator(".noUi-handle").press("End")
     load = irsa.threshold(irsa.DegreeDistribution({2: 0.5, 3: 0.5}), PAPER)
-    expect(lab).to_contain_text(f"2.50, and in endless frames the threshold {load:.3f}")
+    expect(lab).to_contain_text(f"2.50, and as n → ∞ the threshold {load:.3f}")
     lab.get_by_role("button", name="Show the optimum").click()
     best = irsa.optimize(PAPER)
     expect(lab).to_contain_text(f"threshold {irsa.threshold(best, PAPER):.3f}")
     lab.page.wait_for_timeout(1500)  # the sliders that moved must not rewrite the polynomial
-    assert lab.locator("input[type=text]").input_value() == format(best, ".4f")
+    assert lab.locator("textarea").input_value() == format(best, ".4f")
+    assert lab.locator("textarea").evaluate("box => box.scrollHeight <= box.clientHeight + 1")
     lab.get_by_role("button", name="Simulate").click()
     expect(lab).to_contain_text("simulated frames")
 
 
 def drive_ripple(lab):
     slider(lab, "Slots n").locator(".noUi-handle").press("ArrowLeft")
-    expect(lab).to_contain_text("Frames of 700 slots")
+    expect(lab).to_contain_text("Frames of 940 slots")
+    for typed in "200", "2,000":
+        enter(lab, "Slots n", typed)
+        expect(lab).to_contain_text(f"Frames of {typed} slots")
     lab.get_by_role("button", name="Try: shorter frame").press("Enter")
     expect(lab).to_contain_text("The band touches zero")
 
@@ -166,7 +171,7 @@ LABS = {
     "A slot": ("02_capture_probabilities", drive_slot),
     "The tunnel": ("03_density_evolution", drive_tunnel),
     "Design your own": ("04_degree_distributions", drive_design),
-    "A real frame": ("10_finite_frames", drive_ripple),
+    "A finite frame": ("08_finite_frames", drive_ripple),
 }
 
 
@@ -249,7 +254,7 @@ def test_the_address_can_choose_the_theme_and_the_keyboard_the_lab(browser, page
         assert brightness(page) < 0.5
 
 
-def test_a_design_edited_during_a_simulation_gets_its_dots_or_a_reason(browser, page_url):
+def test_a_design_edited_during_a_simulation_gets_its_dots(browser, page_url):
     with offline_page(browser, "light") as page:
         page.goto(page_url)
         page.get_by_role("tab", name="Design your own").click()
@@ -259,7 +264,7 @@ def test_a_design_edited_during_a_simulation_gets_its_dots_or_a_reason(browser, 
             """lab => {
                 const buttons = [...lab.querySelectorAll("button")];
                 const simulate = buttons.find(button => button.textContent == "Simulate");
-                const box = lab.querySelector("input[type=text]");
+                const box = lab.querySelector("textarea");
                 simulate.click();
                 for (const typed of ["x^", "x^3", "x^4"]) {
                     box.value = typed;
@@ -268,9 +273,7 @@ def test_a_design_edited_during_a_simulation_gets_its_dots_or_a_reason(browser, 
                 simulate.click();
             }"""
         )
-        expect(lab).to_contain_text(re.compile("degree 4.00.*(The dots are|press Simulate)"))
-        lab.get_by_role("button", name="Simulate").click()
-        expect(lab).to_contain_text("The dots are 7,500 simulated frames")
+        expect(lab).to_contain_text(re.compile("degree 4.00.*The dots are 7,500 simulated frames"))
 
 
 @contextmanager
@@ -316,6 +319,20 @@ def test_a_kernel_ends_with_its_page_and_a_page_says_when_its_server_has(
         screenshot(page, "teach-stopped")
 
 
+def test_a_page_says_when_its_kernel_has_died(browser, page_url):
+    with offline_page(browser, "light") as page:
+        kernel = kernel_of(page_url, page.goto(page_url).text()).rpartition("/")[2]
+        expect(page.locator(".irsa-lab:visible")).to_contain_text("Decoded so far")
+        ours = [
+            child
+            for child in psutil.Process().children(recursive=True)
+            if child.status() != "zombie"
+        ]
+        (process,) = (child for child in ours if kernel in " ".join(child.cmdline()))
+        process.kill()
+        expect(page.get_by_role("alert")).to_contain_text("The labs have stopped")
+
+
 def test_a_kernel_whose_page_never_came_ends_too(browser, tmp_path, monkeypatch):
     with (
         teaching_with_patience(tmp_path, monkeypatch, 10) as url,
@@ -331,9 +348,9 @@ def test_a_kernel_whose_page_never_came_ends_too(browser, tmp_path, monkeypatch)
         assert datetime.fromisoformat(last_activity) >= visited
 
 
-@pytest.mark.parametrize(("title", "theme"), list(zip(LABS, ["light", "dark"] * 3, strict=False)))
-def test_a_lab_in_its_notebook_in_jupyterlab(browser, tmp_path, title, theme):
-    name, drive = LABS[title]
+@contextmanager
+def in_jupyterlab(browser, tmp_path, name, theme):
+    """A copy of this notebook, open in JupyterLab as `make lab` starts it, with its kernel ready."""
     token, home = secrets.token_hex(), tmp_path / "root" / "notebooks"
     shutil.copytree(ROOT / "docs", home.parent / "docs")
     home.mkdir()
@@ -356,6 +373,31 @@ def test_a_lab_in_its_notebook_in_jupyterlab(browser, tmp_path, title, theme):
         page.wait_for_function(
             "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'"
         )
+        yield page
+
+
+def test_opening_a_notebook_in_jupyterlab_leaves_it_unchanged(browser, tmp_path):
+    name = "07_reproduction_report"
+    with in_jupyterlab(browser, tmp_path, name, "light") as page:
+        opened = time.time()
+        page.wait_for_timeout(3000)
+        page.evaluate("jupyterapp.shell.currentWidget.context.save().then(() => null)")  # autosave
+        saved, committed = (
+            top / "notebooks" / f"{name}.ipynb" for top in (tmp_path / "root", ROOT)
+        )
+        assert saved.stat().st_mtime > opened and saved.read_bytes() == committed.read_bytes()
+
+
+def test_a_citation_in_jupyterlab_leads_to_the_work(browser, tmp_path):
+    with in_jupyterlab(browser, tmp_path, "01_system_model", "light") as page:
+        link = page.locator(".jp-RenderedMarkdown a", has_text="ICC 2017")
+        expect(link).to_have_attribute("href", "https://arxiv.org/abs/1706.09927")
+
+
+@pytest.mark.parametrize(("title", "theme"), list(zip(LABS, ["light", "dark"] * 3, strict=False)))
+def test_a_lab_in_its_notebook_in_jupyterlab(browser, tmp_path, title, theme):
+    name, drive = LABS[title]
+    with in_jupyterlab(browser, tmp_path, name, theme) as page:
         page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => null)")
         assert page.locator("[data-mime-type='application/vnd.jupyter.stderr']").count() == 0
         lab = page.locator(".irsa-lab")
@@ -380,7 +422,7 @@ def test_the_book_reads_from_end_to_end_with_no_network(browser, theme):
         widths = page.locator("article img").evaluate_all("all => all.map(e => e.naturalWidth)")
         assert len(widths) >= 2 and all(widths)
         sliders = 0
-        for notebook in IN_READING_ORDER:
+        for notebook in OURS:
             page.locator("a.next-page").click()
             page.wait_for_url(f"**/{notebook.stem}.html")
             page.evaluate(
@@ -421,6 +463,55 @@ def test_the_copy_button_leaves_out_prompts_and_output(browser):
         page.locator("dt[id='irsa.threshold'] + dd .doctest .irsa-copy").click()
         steps = doctest.DocTestParser().get_examples(irsa.threshold.__doc__)
         assert page.evaluate("copied") + "\n" == "".join(step.source for step in steps)
+
+
+def test_all_python_that_the_book_copies_is_taken_by_the_prompt(browser):
+    copy_all = """async () => {
+        const copied = [];
+        navigator.clipboard.writeText = async (text) => copied.push(text);
+        const blocks = ":is(.highlight-python, .cell_input, .doctest)";
+        for (const button of document.querySelectorAll(`${blocks} .irsa-copy`)) button.click();
+        return copied;
+    }"""
+    pages = [BOOK / "api.html", *BOOK.glob("docs/*.html"), *BOOK.glob("notebooks/*.html")]
+    blocks = []
+    with offline_page(browser, "light") as page:
+        for path in pages:
+            page.goto(path.as_uri())
+            blocks += page.evaluate(copy_all)
+    assert len(blocks) > 300
+    for block in blocks:
+        pending, statements = [], 0
+        for line in [*block.splitlines(), ""]:
+            pending.append(line)
+            if codeop.compile_command("\n".join(pending)):  # it raises what the prompt would
+                statements += len(ast.parse("\n".join(pending)).body)
+                pending = []
+        assert statements == len(ast.parse(block).body), block
+
+
+def test_a_dark_page_shows_the_figures_in_the_shades_that_its_text_names(browser):
+    with offline_page(browser, "dark") as page:
+        page.goto((BOOK / "notebooks" / "06_throughput_and_loss.html").as_uri())
+        figures = page.locator(".cell_output img").all()
+        assert figures and all(brightness(figure) > 0.5 for figure in figures)
+
+
+def test_a_phone_hides_no_text_and_says_where_a_table_goes_on(browser):
+    cut_off = """() => [...document.querySelectorAll("article *")]
+        .filter((box) => box.scrollWidth > box.clientWidth + 1 && box.clientWidth > 1)
+        .filter((box) => getComputedStyle(box).overflowX != "visible")
+        .filter((box) => !getComputedStyle(box, "::before").content.includes("sideways"))
+        .filter((box) => !box.closest(".math"))
+        .map((box) => box.textContent.slice(0, 60))"""
+    with offline_page(browser, "light") as page:
+        page.set_viewport_size({"width": 390, "height": 844})
+        for path in *BOOK.glob("docs/*.html"), *BOOK.glob("notebooks/*.html"):
+            page.goto(path.as_uri())
+            page.evaluate(
+                "window.MathJax?.startup.promise.then(() => document.fonts.ready).then(fit)"
+            )
+            assert page.evaluate(cut_off) == [], path.name
 
 
 def test_the_site_holds_the_files_that_it_names(browser):

@@ -22,9 +22,9 @@ LABS = [FrameLab, SlotLab, TunnelLab, DesignLab, RippleLab]
 def positions(control):
     if isinstance(control, widgets.Dropdown):
         return [value for _, value in control.options]
-    if isinstance(control, widgets.SelectionSlider):
-        return [control.options[0], control.options[-1]]
-    if isinstance(control, widgets.Text):
+    if isinstance(control, widgets.FloatLogSlider):
+        return [10**control.min, 10**control.max]
+    if isinstance(control, widgets.Textarea):
         return ["", "x^32", "x^999", "<b>$x", "1 + x", "x"]
     return [control.min, control.max]
 
@@ -134,6 +134,7 @@ def test_the_design_labs_sliders_text_and_button_agree():
     assert f"threshold {irsa.threshold(irsa.optimize(PAPER), PAPER):.3f}" in lab.sentence
     lab.simulate.click()
     assert "simulated frames" in lab.sentence and lab.left.containers
+    lab.polynomial.value = "x^4"
     lab.polynomial.value = "x^3"
     assert not lab.left.containers
     lab.weights[3].value = 0
@@ -142,7 +143,7 @@ def test_the_design_labs_sliders_text_and_button_agree():
     assert "<b>" not in lab.text.value
 
 
-def test_the_design_lab_races_the_highest_peak_of_table_1():
+def test_the_design_lab_is_up_against_the_highest_peak_of_table_1():
     loads, table = np.linspace(1.2, 1.8, 13), irsa.paper.distributions()
     peaks = {
         name: irsa.simulate(dist, PAPER, loads, 200, 1000, None).peak().value
@@ -155,7 +156,7 @@ def test_the_design_lab_races_the_highest_peak_of_table_1():
     assert lab.left.get_legend().texts[0].get_text() == "Table I's Λ2"
 
 
-def test_the_design_labs_rival_follows_the_table(monkeypatch):
+def test_the_design_labs_baseline_follows_the_table(monkeypatch):
     weak = irsa.DegreeDistribution({2: 1})
     monkeypatch.setattr(irsa.paper, "distributions", lambda: {"Λ2": weak, "Λ3": LAMBDA3})
     assert "Table I's Λ3" in DesignLab().sentence
@@ -213,7 +214,7 @@ def test_the_tunnel_and_ripple_labs_answers_are_true():
     assert "stays above" in lab.sentence and "touches" in attempt(lab, 0)
     assert "touches" in attempt(lab, 1)
     lab.set(slots=2000)
-    assert "grazes" in lab.sentence
+    assert "comes close" in lab.sentence
     lab.set(slots=10_000)
     assert "stays above" in lab.sentence
     cubic = lost(attempt(lab, 2))
@@ -295,7 +296,7 @@ def test_the_loss_and_the_threshold_that_a_lab_names_are_in_its_picture():
         assert_marks_are_in_the_picture(lab.right, re.search(r"G\* = ([\d.]+)", said))
     lab = RippleLab()
     for said in sweep(lab, dist=["x³", "Λ1"], slots=[50, 10_000], load=[0.5, 2.2]):
-        assert_marks_are_in_the_picture(lab.right, re.search(r"ones up to (\d\.\d+)", said))
+        assert_marks_are_in_the_picture(lab.right, re.search(r"threshold is (\d\.\d+)", said))
     lab = DesignLab()
     for said in sweep(lab, text=["x", "x^16", str(LAMBDA1)]):
         assert_marks_are_in_the_picture(lab.right, re.search(r"threshold (\d\.\d+)", said))
@@ -339,10 +340,34 @@ def test_the_design_lab_says_in_plain_words_what_is_wrong():
         assert words in said and not re.search(r"[=_]|perspective", said)
 
 
-def test_a_press_that_overtakes_the_last_keys_is_answered():
+def test_a_press_that_overtakes_the_last_keys_gives_dots_for_their_design():
     lab = DesignLab()
     lab.set(text="x^")
-    assert "press Simulate" not in lab.sentence
     lab.simulate.click()
     lab.set(text="x^3")
-    assert "press Simulate" in lab.sentence
+    assert "The dots are 10,000 simulated frames" in lab.sentence
+
+
+def test_the_load_that_the_ripple_lab_offers_meets_the_target():
+    lab = RippleLab()
+    for said in sweep(lab, dist=["x³", "Λ1", "Λ2"], slots=[100, 500, 2000, 10_000]):
+        dist, slots = lab.controls["dist"].value, round(lab.controls["slots"].value)
+        load = float(re.search(r"up to G = ([\d.]+),", said)[1])
+        meets, misses = irsa.finite_length_plr(dist, PAPER, [load, load + 0.01], slots)
+        assert meets <= 0.01 < misses
+
+
+def test_a_band_that_is_said_to_stay_above_zero_has_a_gap_that_can_be_seen():
+    lab, designs, clear = RippleLab(), ["x³", "Λ1", "Λ2", "Λ4"], 0
+    for said in sweep(lab, dist=designs, slots=[200, 2000], load=np.arange(140, 184, 4) / 100):
+        decoded, height = lab.left.collections[0].get_paths()[0].vertices.T
+        if "stays above" in said:
+            clear += 1
+            assert height[decoded < 0.75].min() > 0.015 * lab.left.get_ylim()[1]
+    assert clear > 10
+
+
+def test_curves_that_cross_at_the_start_are_not_called_a_tunnel():
+    lab = TunnelLab()
+    lab.set(dist="CRDSA: x²", load=3.5)
+    assert lab.sentence.startswith("The curves cross too early")

@@ -90,7 +90,26 @@ def test_housekeeping_is_folded_and_at_most_fifteen_percent_of_the_code(path):
         )
 
 
-def test_every_source_is_cited_and_every_citation_has_its_source():
-    keys = re.findall(r"@\w+\{(\w+),", (ROOT / "docs" / "references.bib").read_text("utf-8"))
-    prose = "".join(path.read_text("utf-8") for path in OURS)
-    assert set(re.findall(r"references\.bib#(\w+)", prose)) == set(keys)
+def address_of(fields):
+    """Where a work of the bibliography is: at its DOI, on arXiv, or at its URL."""
+    if "eprint" in fields:
+        year = re.fullmatch(r"(\d\d)(0[1-9]|1[0-2])\.\d{4,5}", fields["eprint"])[1]
+        assert abs(2000 + int(year) - int(fields["year"])) <= 3, fields
+    if "doi" in fields:
+        assert re.fullmatch(r"10\.\d{4,5}/[\w.:()-]+", fields["doi"]), fields
+        assert fields["doi"].startswith("10.1109/") == ("IEEE" in str(fields)), fields
+        return "https://doi.org/" + fields["doi"]
+    return "https://arxiv.org/abs/" + fields["eprint"] if "eprint" in fields else fields["url"]
+
+
+def test_every_source_is_cited_and_every_citation_leads_to_its_source():
+    entries = re.findall(
+        r"(?s)@\w+\{(\w+),(.*?)\n\}", (ROOT / "docs/references.bib").read_text("utf-8")
+    )
+    sources = {key: dict(re.findall(r"(\w+) = \{(.*)\},", body)) for key, body in entries}
+    prose = "".join(cell.source for path in OURS for cell in Notebook(path).cells)
+    cited = re.findall(r'\[([^]]+)]\((https://\S+) "(\w+)"\)', prose)
+    assert {key for *_, key in cited} == sources.keys() and "references.bib" not in prose
+    for words, address, key in cited:
+        assert address == address_of(sources[key])
+        assert set(re.findall(r"\d{4}", words)) <= {sources[key].get("year")}, words

@@ -66,10 +66,10 @@ def test_the_readme_quotes_the_designs_and_the_figure(curves):
     for score in "score", "program_score", "table1_score":
         assert max(abs(best[score + end] - best[score]) for end in ("_low", "_high")) < 0.005
     loads = np.linspace(1.8, 1.9, 201)
-    endless = loads * (1 - irsa.asymptotic_plr(LAMBDA1, PAPER, loads))
+    asymptotic = loads * (1 - irsa.asymptotic_plr(LAMBDA1, PAPER, loads))
     assert (
         f"from {curves['Λ1', 200, 20].peak().value:.1f} packets per slot in frames "
-        f"of 200 slots towards {endless.max():.2f} in"
+        f"of 200 slots towards {asymptotic.max():.2f} in"
     ) in prose("README.md")
 
 
@@ -85,6 +85,7 @@ def test_the_closing_page_quotes_the_data():
     receivers = read("own_receivers.csv").query("design == 'tuned'").set_index("receiver")
     spread = read("unequal_users.csv").set_index(["spread_db", "design"]).threshold
     streams = read("streams.csv").query("load == 1.4").set_index("access")
+    symbols = read("symbols.csv").query("powers == 'equal'").set_index("receiver")
     age = read("age.csv").query("readings_per_slot == 1.5").sort_values("age").iloc[0]
     quotes = [
         f"{paper.threshold:.3f}, as printed",
@@ -102,6 +103,8 @@ def test_the_closing_page_quotes_the_data():
         interval(streams.loc["framed"], "plr", 2, 100),
         interval(age, "age", 3, 1 / age.aloha_age),
     ]
+    for name in "SINR model", "cancelled jointly", "jointly, with drift":
+        quotes.append(interval(symbols.loc[name], "load", 2))
     for _, rows in list(read("schemes.csv").groupby("name", sort=False))[:3]:
         quotes.append(interval(irsa.Curve.from_frame(rows).load_at(1e-2).columns("G"), "G", 3))
     assert [quote for quote in quotes if quote not in prose("docs/results.md")] == []
@@ -153,7 +156,7 @@ def test_the_manuals_recipes_give_their_closed_forms():
     names = {"irsa": irsa}
     recipes = (ROOT / "docs/schemes.md").read_text("utf-8").split("\n## ")[2]
     exec("".join(re.findall(r"```python\n(.*?)```", recipes, re.DOTALL)), names)
-    # Both of a user's slots are hit by one of 19 rivals; both of a lone user's replicas are erased.
+    # Both of a user's slots are hit by one of 19 others; both of a lone user's replicas are erased.
     both_hit = 1 - 2 * (62 / 64) ** 19 + (62 * 61 / (64 * 63)) ** 19
     for curve, expected in (names["dsa"], both_hit), (names["erased"], 0.1**2):
         assert abs(curve.plr[0] - expected) < curve.plr_high[0] - curve.plr_low[0]

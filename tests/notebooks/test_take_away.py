@@ -1,4 +1,4 @@
-"""The cells of notebooks 15 and 16 that readers take away, run alone and far from their story.
+"""The cells of notebooks 12 and 13 that readers take away, run alone and far from their story.
 
 The values for several antennas and for groups come from separate, plain programs.
 """
@@ -31,13 +31,13 @@ def cells_defining(notebook, *functions):
 
 @pytest.fixture(scope="module")
 def receivers():
-    return cells_defining("15_own_receivers.ipynb", "one_antenna", "antenna_sinr", "cancel_in_turn")
+    return cells_defining("12_own_receivers.ipynb", "one_antenna", "antenna_sinr", "cancel_in_turn")
 
 
 @pytest.fixture(scope="module")
 def unequal():
     wanted = "ordered_probability", "slot_failure", "group_plr", "frame", "trial_of"
-    return cells_defining("16_unequal_users.ipynb", *wanted)
+    return cells_defining("13_unequal_users.ipynb", *wanted)
 
 
 @pytest.mark.parametrize(("dist", "slots"), [(ONE, 1), (LAMBDA1, 16), (THREE, 60)])

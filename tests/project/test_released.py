@@ -33,9 +33,9 @@ def test_released_flags_targets_and_variables_remain(released, part):
 
 
 def test_released_notebooks_keep_their_names_and_parameters(released):
-    now = interface.notebook_parameters()
+    now = {name[3:]: values for name, values in interface.notebook_parameters().items()}
     for name, defaults in released["notebook_parameters"].items():
-        assert {key: now[name][key] for key in defaults} == defaults
+        assert {key: now[name[3:]][key] for key in defaults} == defaults  # the number may change
 
 
 @pytest.mark.parametrize("part", interface.SEEDED)

@@ -1,6 +1,6 @@
 """Values for IRSA's relatives, from other people's programs and from separate plain ones.
 
-Notebook 11 has the schemes and cites the sources. The recursions here are its own cells.
+Notebook 14 has the schemes and cites the sources. The recursions here are its own cells.
 """
 
 import ast
@@ -39,12 +39,12 @@ def functions_of(notebook):
 
 @pytest.fixture(scope="module")
 def story():
-    return functions_of("11_other_schemes.ipynb")
+    return functions_of("14_other_schemes.ipynb")
 
 
 @pytest.fixture(scope="module")
 def streams():
-    return functions_of("14_streams.ipynb")
+    return functions_of("16_streams.ipynb")
 
 
 def test_parallel_rounds_give_the_published_losses():
@@ -225,7 +225,7 @@ def test_streams_give_the_losses_and_delays_of_a_plain_receiver(
 @pytest.mark.slow
 @pytest.mark.parametrize("channel", [COLLISION, PAPER], ids=["collision", "paper"])
 def test_the_frames_that_race_the_streams_have_the_formulas_designs(channel):
-    cells = Notebook(ROOT / "notebooks" / "14_streams.ipynb").code
+    cells = Notebook(ROOT / "notebooks" / "16_streams.ipynb").code
     (cell,) = (cell for cell in cells if "for_the_frame = " in cell)
     names = {"collision": COLLISION, "paper": PAPER, "framed": 0, "asynchronous": 1}
     exec(cell, names)

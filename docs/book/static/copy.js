@@ -1,10 +1,23 @@
 // A button on each block of code. From a Python session it copies the input, without the prompts.
 const PROMPT = /^(>>>|\.\.\.)( |$)/;
+const PYTHON = ".highlight-python, .highlight-ipython3, .doctest";
+const SAME_STATEMENT = /^(\s|[)\]}]|(else|elif|except|finally)\b)/;
+
+// At Python's prompt an empty line ends a block, and nothing else does.
+function forThePrompt(lines) {
+  const filled = lines.filter((line) => line.trim());
+  return filled.flatMap((line, index) => {
+    const endsBlock = /^\s/.test(line) && !SAME_STATEMENT.test(filled[index + 1] ?? "");
+    return endsBlock ? [line, ""] : [line];
+  });
+}
 
 function typed(block) {
-  const lines = block.textContent.trimEnd().split("\n");
-  if (!lines[0].startsWith(">>>")) return lines.join("\n");
-  return lines.filter((line) => PROMPT.test(line)).map((line) => line.slice(4)).join("\n");
+  let lines = block.textContent.trimEnd().split("\n");
+  if (lines[0].startsWith(">>>")) {
+    lines = lines.filter((line) => PROMPT.test(line)).map((line) => line.slice(4));
+  }
+  return (block.closest(PYTHON) ? forThePrompt(lines) : lines).join("\n");
 }
 
 document.addEventListener("DOMContentLoaded", () => {

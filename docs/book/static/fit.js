@@ -9,9 +9,22 @@ function fitFormulas() {
   }
 }
 
+// And a table that is wider than the page would seem to have no more columns.
+function markWideTables() {
+  for (const box of document.querySelectorAll(".table-wrapper, .text_html")) {
+    box.classList.toggle("irsa-wide", box.scrollWidth > box.clientWidth + 1);
+  }
+}
+
+function fit() {
+  fitFormulas();
+  markWideTables();
+}
+
 addEventListener("load", async () => {
   await window.MathJax?.startup?.promise;
   await document.fonts.ready;
-  fitFormulas();
-  addEventListener("resize", fitFormulas);
+  fit();
+  addEventListener("resize", fit);
+  document.addEventListener("toggle", fit, { capture: true }); // an answer is unfolded
 });

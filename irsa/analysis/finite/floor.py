@@ -1,4 +1,4 @@
-"""The error floor: count the small stopping sets. The steps are those of notebook 10's count.
+"""The error floor: count the small stopping sets. The steps are those of notebook 8's count.
 
 1. A slot of r replicas gives up none with the chance s_r.
 2. Mark each of ℓ users with a variable y_i. One slot is the polynomial 1 + Σ s_r·e_r, where e_r
@@ -27,7 +27,7 @@ from irsa.analysis.finite.slot_tables import Slots
 from irsa.base import Floats
 
 SIZES = np.arange(2, SMALL + 1)  # ℓ
-OFTEN = 0.25  # a set's slots mostly hold the fewest replicas that are stuck this often
+OFTEN = 0.25  # a set's slots mostly hold the fewest replicas that are blocked this often
 MOST_BOUND = 16  # replicas of one user
 PATTERNS = 1e18  # with more ways than this to place its bound replicas, a user adds nothing
 

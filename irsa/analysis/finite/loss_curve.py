@@ -53,9 +53,9 @@ def _frames(
     """A row for each number of users, with tables that reach the load `top`."""
     degrees, shares = np.array(list(dist.probabilities.items())).T
     # A power of 2, so that distributions share their tables
-    most_crowded = 2 ** np.ceil(np.log2(top * dist.mean_degree))
+    fullest = 2 ** np.ceil(np.log2(top * dist.mean_degree))
     rows = np.broadcast_to(shares, (len(users), len(shares)))
-    return Frames(degrees, rows, users, slots, slots_of(channel, most_crowded))
+    return Frames(degrees, rows, users, slots, slots_of(channel, fullest))
 
 
 class _Curve(NamedTuple):

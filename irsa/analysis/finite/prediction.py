@@ -1,7 +1,7 @@
 """The loss in a finite frame, put together from the floor, the waterfall and its far tail.
 
-A frame ends in a large stall, or else loses only what its small stalls cost. Notebook 10 describes
-the parts, from "The √n law" on.
+A frame ends in a decoding failure, or else loses only what its small stopping sets cost. Notebook 8
+describes the parts, from "The √n law" on.
 """
 
 from typing import NamedTuple
@@ -13,19 +13,19 @@ from irsa.analysis.finite.floor import MOST_BOUND, OFTEN, small_stopping_sets
 from irsa.analysis.finite.larger_sets import EXACT, SMALL
 from irsa.analysis.finite.ripple import Frames
 from irsa.analysis.finite.tail import Tail, likeliest
-from irsa.analysis.finite.waterfall import Stalls, large_stalls
+from irsa.analysis.finite.waterfall import Failures, decoding_failures
 from irsa.base import TINY, Flags, Floats
 
 # These are empirical. They were set on other random systems than those of the validation.
 PREFACTOR = 0.7  # of the tail's exp(−n·I)
 LEEWAY = 0.2  # ln of the factor by which the ripple's answer may differ from the tail's, far out
 RARE = 2.0  # an exponent n·I below which the tail has little to say
-# So has it below this tilt θ, for a stall at the start and at the end of the decoding. Further
+# So has it below this tilt θ, for a failure at the start and at the end of the decoding. Further
 # in, a tunnel can be narrow for long, and one place is no measure of it.
 TILTED = 0.08, 1.3
 MATTERS = 0.05  # the share of the loss from which a doubtful part casts doubt on it
 MOST_DISTINCT, MOST_TILT = 1.2, 3.0  # beyond these, the tail's own corrections are too large
-WIDE = 4  # stalls that the count leaves out are about 1e-15 if a user takes one slot in so many
+WIDE = 4  # failures that the count leaves out are about 1e-15 if a user takes one slot in so many
 
 # Where the formula fails, as measured against `rare_plr` and against exact losses.
 SLOTS_PER_REPLICA = 6  # with fewer slots for each replica of a user, it can be off by any factor
@@ -35,7 +35,7 @@ SHORT = 50  # in fewer slots, a few users of a high degree are enough for that
 FEW_SLOTS, MANY_DECODED, LOW_LOSSES = 200, 4, (1e-11, 1e-3)
 FEW_USERS = 20  # so many that lose HEAVY are predicted well in any frame
 
-APART = 2  # the tail's stall is another than the floor's if it loses so many times more
+APART = 2  # the tail's failure is another than the floor's if it loses so many times more
 HEAVY = 0.95  # the loss of an overloaded frame
 NEARLY_ZERO = 1e-9  # keeps the leeway finite where n·I or θ is 0
 
@@ -50,8 +50,8 @@ class Prediction(NamedTuple):
 def highest_degree(slots: int) -> int:
     """The highest degree for which a prediction in so many slots is complete.
 
-    The count leaves out users with more than MOST_BOUND replicas in a stall. Such stalls are all
-    but impossible, unless those users fill much of the frame.
+    The count leaves out users with more than MOST_BOUND replicas in a failure. Such failures are
+    all but impossible, unless those users fill much of the frame.
     """
     return max(MOST_BOUND, slots // WIDE)
 
@@ -75,11 +75,12 @@ def predict(frames: Frames) -> Prediction:
 
     # The count of a dozen users is rough if they are most of the frame.
     border = np.clip(frames.users / 2, EXACT, SMALL) + 0.5
-    large = large_stalls(frames, border)
-    no_large_stall = 1 - large.chance.sum(axis=1)
-    small = no_large_stall * _if_small(floor * frames.users) / frames.users
+    large = decoding_failures(frames, border)
+    no_failure = 1 - large.chance.sum(axis=1)
+    small = no_failure * _if_small(floor * frames.users) / frames.users
 
-    # The tail speaks for the stalls nearer to its own size than to the floor's, if the two differ.
+    # The tail speaks for the failures nearer to its own size than to the floor's, if the two
+    # differ.
     tail = likeliest(frames)
     near, rest = _split(large, frames.users, share=(floor + tail.share) / 2)
     is_apart = tail.share > APART * floor
@@ -106,10 +107,10 @@ def _if_small(lost: Floats) -> Floats:
     return softmax(log_weights, axis=1) @ counts
 
 
-def _split(stalls: Stalls, users: Floats, share: Floats) -> tuple[Floats, Floats]:
-    """The loss rate from the stalls of more than this share of the users, and from the rest."""
-    loss = stalls.chance * stalls.size / users[:, None]
-    is_larger = stalls.size > (share * users)[:, None]
+def _split(failures: Failures, users: Floats, share: Floats) -> tuple[Floats, Floats]:
+    """The loss rate from the failures of more than this share of the users, and from the rest."""
+    loss = failures.chance * failures.size / users[:, None]
+    is_larger = failures.size > (share * users)[:, None]
     larger = np.where(is_larger, loss, 0.0)
     rest = np.where(is_larger, 0.0, loss)
     return larger.sum(axis=1), rest.sum(axis=1)

@@ -1,17 +1,17 @@
-"""The ripple: the live replicas that their slots could give up now.
+"""The ripple: the unresolved replicas that their slots could give up now.
 
-Users are decoded one at a time, and decoding stalls when the ripple runs dry. The clock is p, which
-falls from 1: a user of degree d is still live with probability p^d. Every function takes a batch of
-systems, one to a row, with the values of p along it.
+Users are decoded one at a time, and decoding fails when the ripple runs dry. The clock is p, which
+falls from 1: a user of degree d is still unresolved with probability p^d. Every function takes a
+batch of systems, one to a row, with the values of p along it.
 
-Notebook 10 derives the mean and the variance. The names here are its symbols:
+Notebook 8 derives the mean and the variance. The names here are its symbols:
 
     m, n     users and slots
-    M0, L    users and replicas that are still live; M_j = m Σ d^j w_d p^d, and L = M_1
+    M0, L    users and replicas that are still unresolved; M_j = m Σ d^j w_d p^d, and L = M_1
     nu       ν = L / (n·p) = G·Λ′(p), the Poisson mean of a slot's replicas in density evolution
-    h        the replicas that are stuck in a slot. `Stuck` has its moments, some divided by ν:
+    h        the replicas that are blocked in a slot. `Stuck` has its moments, some divided by ν:
              so n·Var h = L/p · h.variance
-    f        h′/p: the stuck replicas that one more live replica makes
+    f        h′/p: the blocked replicas that one more unresolved replica makes
     J        the jitter: the variance in ln p that a random clock would have
     mu, V    μ and V, the ripple's mean and variance
 
@@ -121,13 +121,13 @@ def _state(frames: Frames, p: Floats) -> _State:
 
 
 def _mean(now: _State) -> Floats:
-    """μ = L − n·h(ν) = L·(1 − g(ν)/p). Notebook 10, "The mean"."""
+    """μ = L − n·h(ν) = L·(1 − g(ν)/p). Notebook 8, "The mean"."""
     g = np.exp(now.h.log_failure)
     return now.L * (1 - g / now.p)
 
 
 def _variance(now: _State, mu: Floats) -> tuple[Floats, Floats]:
-    """V, and the clock's part of it. Notebook 10, "The variance, one cause at a time".
+    """V, and the clock's part of it. Notebook 8, "The variance, one cause at a time".
 
     This is its V = (1 − f)²·Var L + V_slots, with the two terms in J taken together:
 
@@ -148,7 +148,7 @@ def _step_variance(now: _State) -> Floats:
     Each of that user's d − 1 other replicas leaves a slot, and the ripple gains f − 1 on average.
     Both d and what a slot gives up are random.
     """
-    degree = now.M2 / now.L  # the mean d of a live replica's user
+    degree = now.M2 / now.L  # the mean d of an unresolved replica's user
     degree_variance = np.maximum(now.M3 / now.L - degree**2, 0)
     slot_variance = np.maximum(now.h.step / now.p - now.f**2, LEAST_VARIANCE)
     from_degree = degree_variance * (now.f - 1) ** 2
@@ -170,7 +170,7 @@ def _third_cumulant(now: _State) -> Floats:
     of_slots = h.third + 3 * h.variance_slope * shift + 3 * h.curvature * shift**2
     of_total = f**2 * (f + 3 * shift)
     from_slots = L * (of_slots / now.p - of_total)
-    return -(from_users + from_slots)  # those count stuck replicas, which the ripple lacks
+    return -(from_users + from_slots)  # those count blocked replicas, which the ripple lacks
 
 
 def _third_from_clock(now: _State, V: Floats, from_clock: Floats) -> Floats:
@@ -186,7 +186,7 @@ def _third_from_clock(now: _State, V: Floats, from_clock: Floats) -> Floats:
 def _margin(now: _State, mu: Floats, V: Floats, third: Floats, step_variance: Floats) -> Floats:
     """μ/√V, corrected so that Φ(−margin) is the chance of being dry."""
     deviation = np.sqrt(V)
-    # Three corrections of about a replica each: a slot's crowd is binomial and not Poisson, a walk
+    # Three corrections of about a replica each: a slot's degree is binomial and not Poisson, a walk
     # overshoots its barrier, and the median of a skewed law is not its mean.
     binomial = now.h.curvature * now.L / (2 * now.p * now.m)
     overshoot = OVERSHOOT * np.sqrt(step_variance)

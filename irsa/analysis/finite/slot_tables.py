@@ -1,8 +1,8 @@
-"""How many replicas stay stuck in a slot, once intra-slot cancellation has done what it can.
+"""How many replicas stay blocked in a slot, once intra-slot cancellation has done what it can.
 
-Of r replicas h stay stuck. The finite-length prediction needs the law of h for each r, and its
-first three cumulants where r is Poisson with mean ν, the slot's `crowd`. The plain version is
-`slot_moments` in notebook 10, "The mean".
+Of r replicas h stay blocked. The finite-length prediction needs the law of h for each r, and its
+first three cumulants where r is Poisson with mean ν, the slot's `slot_degree`. The plain version is
+`slot_moments` in notebook 8, "The mean".
 """
 
 from dataclasses import dataclass
@@ -47,13 +47,13 @@ class Slots:
     decoded: Floats  # at [r, t], that it gives up exactly t
 
     @property
-    def crowds(self) -> Floats:
+    def slot_degrees(self) -> Floats:
         """The ν of the table."""
         return np.exp(LOG_LEAST + SPACING * np.arange(self.table.shape[1]))
 
-    def at(self, crowd: Any) -> Stuck:
+    def at(self, slot_degree: Any) -> Stuck:
         """The table at each ν, by linear interpolation."""
-        place = (np.log(crowd + TINY) - LOG_LEAST) / SPACING
+        place = (np.log(slot_degree + TINY) - LOG_LEAST) / SPACING
         place = np.clip(place, 0, self.table.shape[1] - INSIDE)
         below = place.astype(int)
         low = self.table.take(below, axis=1)
@@ -62,21 +62,23 @@ class Slots:
 
 
 @lru_cache(maxsize=32)
-def slots_of(channel: Channel, crowd: float) -> Slots:
-    """The tables for up to `crowd` replicas in a slot, on average."""
+def slots_of(channel: Channel, slot_degree: float) -> Slots:
+    """The tables for up to `slot_degree` replicas in a slot, on average."""
     if not isinstance(channel, CollisionChannel):
-        sampling.check_crowd(channel, crowd)
-    laws = _laws(channel, sampling.reach(crowd))
-    # A Poisson count of this mean all but never falls among the laws, so everything stays stuck.
+        sampling.check_slot_degree(channel, slot_degree)
+    laws = _laws(channel, sampling.reach(slot_degree))
+    # A Poisson count of this mean all but never falls among the laws, so everything stays blocked.
     jammed = 3 * len(laws) + 30
-    top = min(crowd, jammed)
-    crowds = np.exp(np.arange(LOG_LEAST, np.log(top) + SPACING, SPACING))
-    size = max(sampling.reach(crowds[-1]), len(laws)) + 3  # differences in r use up the last few
+    top = min(slot_degree, jammed)
+    slot_degrees = np.exp(np.arange(LOG_LEAST, np.log(top) + SPACING, SPACING))
+    size = (
+        max(sampling.reach(slot_degrees[-1]), len(laws)) + 3
+    )  # differences in r use up the last few
 
     moments, failure = _moments(laws, size)
-    steps = np.ones(size)  # beyond the laws, a replica that joins is just one more stuck
+    steps = np.ones(size)  # beyond the laws, a replica that joins is just one more blocked
     steps[: len(laws)] = [_square_step(channel, present + 1) for present in range(len(laws))]
-    table = _over_poisson(crowds, moments, steps)
+    table = _over_poisson(slot_degrees, moments, steps)
 
     decoded = np.zeros((len(laws), len(laws)))
     for replicas, law in enumerate(laws):
@@ -85,14 +87,14 @@ def slots_of(channel: Channel, crowd: float) -> Slots:
 
 
 def _laws(channel: Channel, most: int) -> list[Floats]:
-    """For r = 0, 1, …: the chances that 0 to r replicas stay stuck, until all of them do."""
+    """For r = 0, 1, …: the chances that 0 to r replicas stay blocked, until all of them do."""
     laws = [np.ones(1)]
     for replicas in range(1, most + 1):
         all_stuck = laws[-1][-1]
         if replicas >= FEWEST_LAWS and all_stuck >= 1 - ROUNDING:
             break
         if replicas > sampling.MAX_ROWS:
-            raise sampling.too_crowded(channel)
+            raise sampling.too_full(channel)
         # At least t are decoded with the chance r·D(r, t).
         at_least = np.r_[1.0, replicas * by_step(channel, replicas), 0.0]
         exactly = -np.diff(at_least)
@@ -108,7 +110,7 @@ def _moments(laws: list[Floats], size: int) -> tuple[Floats, Floats]:
     for replicas, law in enumerate(laws):
         moments[:, replicas] = np.arange(replicas + 1) ** k @ law
 
-    # Sampling misses the rarest failures, but a rival never helps.
+    # Sampling misses the rarest failures, but an interferer never helps.
     r = np.arange(1, size)
     mean, square, cube = moments[:, 1:]
     failure = np.maximum.accumulate(mean / r)
@@ -121,25 +123,25 @@ def _moments(laws: list[Floats], size: int) -> tuple[Floats, Floats]:
     return moments, failure
 
 
-def _over_poisson(crowds: Floats, moments: Floats, steps: Floats) -> Stuck:
+def _over_poisson(slot_degrees: Floats, moments: Floats, steps: Floats) -> Stuck:
     """Average over r, at each ν. A derivative in ν is the average of a difference in r."""
-    weights = poisson(crowds, len(steps))
+    weights = poisson(slot_degrees, len(steps))
     mean, square, cube = moments @ weights.T
     slope, square_slope, _ = np.diff(moments) @ weights[:, :-1].T
     curvature = np.diff(moments[0], 2) @ weights[:, :-2].T
     return Stuck(
-        log_failure=np.log(mean / crowds + TINY),
+        log_failure=np.log(mean / slot_degrees + TINY),
         slope=slope,
-        curvature=crowds * curvature,
-        variance=(square - mean**2) / crowds,
+        curvature=slot_degrees * curvature,
+        variance=(square - mean**2) / slot_degrees,
         variance_slope=square_slope - 2 * mean * slope,
-        third=(cube - 3 * mean * square + 2 * mean**3) / crowds,
+        third=(cube - 3 * mean * square + 2 * mean**3) / slot_degrees,
         step=weights @ steps,
     )
 
 
 def _square_step(channel: Channel, replicas: int) -> float:
-    """The mean square change in a slot's stuck replicas, as the last of these joins it."""
+    """The mean square change in a slot's blocked replicas, as the last of these joins it."""
     if isinstance(channel, CollisionChannel):
         if replicas <= channel.capacity:
             return 0.0

@@ -1,9 +1,9 @@
 """The far tail of the waterfall, where the ripple's normal law fails.
 
-A frame stalls below its threshold by being untypical, and does so with a chance of about exp(−n·I).
-Its likeliest way is a fixed point of density evolution in which stuck replicas are favoured by a
-factor e^θ. Let a slot of r replicas, of which h stay stuck, have the weight ν^(r−h)·b^h / r!, with
-b = ν·e^θ, and let Ψ be the sum of those weights. Then
+A frame fails below its threshold by being untypical, and does so with a chance of about exp(−n·I).
+Its likeliest way is a fixed point of density evolution in which blocked replicas are favoured by a
+factor e^θ. Let a slot of r replicas, of which h stay blocked, have the weight ν^(r−h)·b^h / r!,
+with b = ν·e^θ, and let Ψ be the sum of those weights. Then
 
     a = E[h] / b,   p = 1 − E[r − h] / ν,                        the slots' side
 
@@ -18,8 +18,8 @@ is decoded. At θ = 0 both are the slot failure of density evolution.
 The slots' side does not depend on Λ, and is tabulated over θ and b. For each θ the balance picks
 one b at each narrow place of the tunnel, and the users' side makes that a point (G, I).
 
-Notebook 10 says what this is for, in "What the package adds", but does not derive it.
-Notebook 13 holds the result against measurement.
+Notebook 8 says what this is for, in "What the package adds", but does not derive it.
+Notebook 10 holds the result against measurement.
 """
 
 from functools import lru_cache
@@ -35,7 +35,7 @@ from irsa.analysis.numerics import LOG_SPECK, poisson
 from irsa.base import TINY, Floats
 
 TILTS = np.geomspace(0.05, 12, 20)  # θ
-CROWDS = 160  # values of b, evenly spaced in √b since a Poisson law is about √b wide
+SLOT_DEGREES = 160  # values of b, evenly spaced in √b since a Poisson law is about √b wide
 LEAST_ROOT = 0.3  # the first √b
 BEYOND = 25  # b goes so far past the fullest slot that gives up anything
 LEAST_FAILURE = 1e-30  # p comes from a difference, and must stay positive for its logarithm
@@ -44,7 +44,7 @@ LEAST_FAILURE = 1e-30  # p comes from a difference, and must stay positive for i
 class Tilted(NamedTuple):
     """The slots' side, at `[θ, b]`."""
 
-    crowd: Floats  # b
+    slot_degree: Floats  # b
     live: Floats  # a
     failure: Floats  # p
     rate: Floats  # their part of I
@@ -52,7 +52,7 @@ class Tilted(NamedTuple):
 
 
 class _Curve(NamedTuple):
-    """The stalls at one narrow place, with θ along the last axis."""
+    """The failures at one narrow place, with θ along the last axis."""
 
     load: Floats  # G
     rate: Floats  # I
@@ -62,7 +62,7 @@ class _Curve(NamedTuple):
 
 
 class Tail(NamedTuple):
-    """The likeliest large stall."""
+    """The likeliest decoding failure."""
 
     exponent: Floats  # n·I
     share: Floats  # of the users that it loses
@@ -76,7 +76,7 @@ class Tail(NamedTuple):
 
 
 def likeliest(frames: Frames) -> Tail:
-    """For each row, the likelier of the stalls at the tunnel's first and last narrow places."""
+    """For each row, the likelier of the failures at the tunnel's first and last narrow places."""
     # Rows that differ only in their load share one curve.
     dists, dist_of_row = np.unique(frames.shares, axis=0, return_inverse=True)
     balance = _balance(frames, dists)
@@ -85,7 +85,7 @@ def likeliest(frames: Frames) -> Tail:
     has_no_turn = ~turns.any(axis=-1)
     loads = frames.users / frames.slots
 
-    def stall_at(place: NDArray[np.intp]) -> Tail:
+    def failure_at(place: NDArray[np.intp]) -> Tail:
         table = _curves(frames, dists, balance, place)
         table.load[has_no_turn] = np.inf
         curves = [_Curve(*columns) for columns in zip(*table, strict=True)]
@@ -95,8 +95,8 @@ def likeliest(frames: Frames) -> Tail:
         return Tail(frames.slots * rate, share, tilt, distinct)
 
     # The slots empty as decoding goes on, so it meets the turn with the greatest b first.
-    last = stall_at(turns.argmax(axis=-1))
-    first = stall_at(CROWDS - 2 - turns[..., ::-1].argmax(axis=-1))
+    last = failure_at(turns.argmax(axis=-1))
+    first = failure_at(SLOT_DEGREES - 2 - turns[..., ::-1].argmax(axis=-1))
     return Tail(*np.where(first.log_loss > last.log_loss, first, last))
 
 
@@ -104,8 +104,8 @@ def likeliest(frames: Frames) -> Tail:
 def _tilted(slots: Slots) -> Tilted:
     """The slots' side. A slot's weight is e^b times Poisson(r; b)·e^(−θ·t), with t = r − h."""
     size = len(slots.decoded)
-    most = min(size + BEYOND, 2 * slots.crowds[-1])  # or twice the channel's table of ν
-    b = np.linspace(LEAST_ROOT, np.sqrt(most), CROWDS) ** 2
+    most = min(size + BEYOND, 2 * slots.slot_degrees[-1])  # or twice the channel's table of ν
+    b = np.linspace(LEAST_ROOT, np.sqrt(most), SLOT_DEGREES) ** 2
     nu = b * np.exp(-TILTS[:, None])
     r = t = np.arange(size, dtype=float)
     by_replicas = poisson(b, size)
@@ -125,7 +125,7 @@ def _tilted(slots: Slots) -> Tilted:
     decoded = total(1, t) / series  # E t
     stuck = np.maximum(replicas - decoded, TINY)  # E h
     return Tilted(
-        crowd=np.broadcast_to(b, series.shape),
+        slot_degree=np.broadcast_to(b, series.shape),
         live=stuck / b,
         failure=np.clip(1 - decoded / nu, LEAST_FAILURE, 1),
         rate=replicas - b - np.log(series),
@@ -152,11 +152,11 @@ def _balance(frames: Frames, dists: Floats) -> Floats:
     powers = _powers(frames.channel, tuple(frames.degrees))
     slope_at_a, slope_at_p = (dists * frames.degrees) @ powers
     log_ratio = np.log(slope_at_a / slope_at_p)
-    return log_ratio.reshape(len(dists), len(TILTS), CROWDS) - TILTS[:, None]
+    return log_ratio.reshape(len(dists), len(TILTS), SLOT_DEGREES) - TILTS[:, None]
 
 
 def _curves(frames: Frames, dists: Floats, balance: Floats, place: NDArray[np.intp]) -> _Curve:
-    """At each `[Λ, θ]`: the stall where `balance` is 0, between the b at `place` and the next."""
+    """At each `[Λ, θ]`: the failure where `balance` is 0, between the b at `place` and the next."""
     sides = place[..., None] + np.arange(2)
     tilts = np.arange(len(TILTS))[:, None]
     tilted = Tilted(*(column[tilts, sides] for column in _tilted(frames.channel)))
@@ -174,8 +174,8 @@ def _curves(frames: Frames, dists: Floats, balance: Floats, place: NDArray[np.in
 
 
 def _users_side(degrees: Floats, shares: Floats, tilted: Tilted) -> _Curve:
-    """The stall that these slots make. A user weighs a^d if it is lost, and 1 − p^d if not."""
-    a, b, p = tilted.live, tilted.crowd, tilted.failure
+    """The failure that these slots make. A user weighs a^d if it is lost, and 1 − p^d if not."""
+    a, b, p = tilted.live, tilted.slot_degree, tilted.failure
     lost = shares * _bounded_exp(degrees * np.log(a)[..., None])
     users = shares * (1 - p[..., None] ** degrees) + lost
     Z = users.sum(axis=-1)

@@ -1,8 +1,8 @@
-"""Large stalls: the chance that the ripple first runs dry at each point of its path.
+"""Decoding failures: the chance that the ripple first runs dry at each point of its path.
 
 The standardised ripple is taken as an Ornstein–Uhlenbeck process, and the barrier lies the path's
 `margin` below its mean. If it is below the barrier now, it first met the barrier at some earlier
-time (Fortet's equation), which gives the chance of each such time in turn. Notebook 10 outlines
+time (Fortet's equation), which gives the chance of each such time in turn. Notebook 8 outlines
 this, in "What the package adds".
 
 The path is cut into STEPS stretches, and held at their ends and their middles:
@@ -29,7 +29,7 @@ SURVEY = 192  # points of a first look at the path
 LONGEST = 20.0  # −ln p by which the last users are decoded, whatever their degrees
 TIMES = np.geomspace(1e-5, LONGEST, 128)  # the −ln p among which the survey's end is sought
 
-DRY, SAFE = -6, 40  # margins beyond which a stall is certain, or its chance underflows
+DRY, SAFE = -6, 40  # margins beyond which a failure is certain, or its chance underflows
 # These only say where the stretches are short.
 WIDENING = 6  # of the normal law's variance, so that the flanks of a narrow place get points too
 OVERRUN = 2  # standard deviations, for which points go on after the mean has run dry
@@ -43,28 +43,28 @@ LEAST_SPREAD = 1e-12  # a variance, for points that are fully correlated
 LEAST_STAYING = 0.25
 
 
-class Stalls(NamedTuple):
-    """For each row: the chance of stalling at once and in each stretch, and the users lost."""
+class Failures(NamedTuple):
+    """For each row: the chance of failing at once and in each stretch, and the users lost."""
 
     chance: Floats
     size: Floats
 
 
-def large_stalls(frames: Frames, border: Floats) -> Stalls:
-    """The stalls of more than `border` users."""
+def decoding_failures(frames: Frames, border: Floats) -> Failures:
+    """The failures of more than `border` users."""
     survey = _survey(frames, border)
-    # A path ends where its stall is certain, or a sudden dip could hide inside a stretch.
+    # A path ends where its failure is certain, or a sudden dip could hide inside a stretch.
     is_dry = survey.margin <= DRY
     end = np.where(is_dry.any(axis=1), is_dry.argmax(axis=1), SURVEY - 1)
     ripple = _resampled(survey, np.minimum(_stretches(survey), end[:, None]))
     at_once, later = _first_passage(ripple.margin, ripple.decorrelation)
     has_enough_users = frames.users > border
     chance = np.where(has_enough_users[:, None], np.c_[at_once, later], 0.0)
-    return Stalls(chance, size=np.c_[frames.users, ripple.alive[MIDDLES]])
+    return Failures(chance, size=np.c_[frames.users, ripple.alive[MIDDLES]])
 
 
 def _survey(frames: Frames, border: Floats) -> Path:
-    """The path down to `border` live users. Its steps grow, as the highest degrees go first."""
+    """The path down to `border` unresolved users. Its steps grow, as high degrees go first."""
     alive = frames.moments(np.exp(-TIMES)[None])[0]
     # Negated, since `interp` wants values that rise.
     rows = zip(-np.log(border), -np.log(alive), strict=True)
@@ -90,7 +90,7 @@ def _stretches(survey: Path) -> Floats:
     undecided = ndtr(least_so_far[:, :-1] + OVERRUN)
     likely = (either_near + ELSEWHERE) * (undecided + ELSEWHERE)
 
-    # A stretch should change neither the margin, the correlation nor the stall's size by much.
+    # A stretch should change neither the margin, the correlation nor the failure's size by much.
     of_margin = np.abs(np.diff(margin))
     of_correlation = np.minimum(DECORRELATION_WEIGHT * np.diff(survey.decorrelation), 1)
     of_size = np.abs(np.diff(np.log(survey.alive)))

@@ -10,8 +10,9 @@ The replicas are listed twice: by user, to cancel them, and by slot, to look for
     by slot     slot      0     1     2        `slots`, `entries`
                 user      0  2  1  2  0  1
 
-Invariant: a slot's record has at least the reach of any live replica, and at most the slot's true
-total. So a slot with something to capture is always marked `ready`. The record only tells when to
+Invariant: a slot's record has at least the reach of any unresolved replica, and at most the slot's
+true total. So a slot with something to capture is always marked `ready`. The record only tells when
+to
 look: the look itself sums the slot afresh, so no rounding builds up.
 """
 
@@ -37,8 +38,8 @@ LARGE = 8192  # slots from which a frame outgrows the processor's first caches
 DRIFT = 1 - 1e-11  # keeps a running total below the true one
 SLOT = np.dtype(
     [
-        ("total", "f8"),  # noise, live gains and residues
-        ("reach", "f8"),  # at least that of any live replica
+        ("total", "f8"),  # noise, unresolved gains and residues
+        ("reach", "f8"),  # at least that of any unresolved replica
         ("live", "u4"),  # how many replicas
         ("latest", "u4"),  # the last iteration in which a cancellation arrives
         ("begin", "u4"),  # its entries are those from `begin` up to `end`
@@ -57,7 +58,7 @@ class Rule(NamedTuple):
     factor: float  # 1 + 1/b, without one
     noise: float
     residual: float  # the share of a cancelled replica that stays
-    colliders: int  # the most live replicas among which one can be captured
+    colliders: int  # the most unresolved replicas among which one can be captured
     segments: int  # the captures that recover a packet
     iterations: int
     parallel: bool
@@ -239,7 +240,7 @@ def start(work: Workspace, rule: Rule, users: int, before: int, _more_loads: boo
 def cancel(
     work: Workspace, rule: Rule, replica: np.uint64, share: float, now: int, origin: np.uint64
 ) -> None:
-    """Take this share of a live replica out of its slot, from slot `origin` in iteration `now`."""
+    """Take this share of a replica out of its slot, from slot `origin` in iteration `now`."""
     slot = uint64(work.slot[replica])
     record = work.slots[slot]
     record.total -= share * work.gain[replica]
@@ -375,7 +376,7 @@ def receive(work: Workspace, rule: Rule) -> tuple[int, bool]:
 
 @compiled
 def withdraw(work: Workspace, rule: Rule, begin: int, end: int) -> int:
-    """Remove every trace of these users, as if they had never sent. Returns how many were live."""
+    """Remove these users, as if they had never sent. Returns how many were unresolved."""
     count = 0
     for user in range(begin, end):
         live = work.state[user] == LIVE

@@ -76,7 +76,7 @@ def run_named(
     lost: Integers,
     stop: Flags,
 ) -> None:
-    """Fill `lost[frame, load]` with the stall among the first `users[load]` of `names[frame]`."""
+    """Fill `lost[frame, load]` with the loss among the first `users[load]` of `names[frame]`."""
     for frame in range(len(names)):
         if stop[0]:
             return

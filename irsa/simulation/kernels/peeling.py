@@ -6,8 +6,8 @@ Each user has a tag, and each slot a cell:
     tag    | first replica | degree  | 1     |
     cell   | (their sum)   | (sum)   | count |
 
-Invariant: a slot's cell is the sum of the tags of its live users. So its low bits count them, and
-where the count is 1 the cell is the lone user's tag, which says where all its replicas are.
+Invariant: a slot's cell is the sum of the tags of its unresolved users. So its low bits count them,
+and where the count is 1 the cell is the lone user's tag, which says where all its replicas are.
 
 `receive` goes through the slots in passes. Without a cap the order is free, and `flood` is faster.
 """
@@ -55,7 +55,7 @@ class Workspace(NamedTuple):
     slot: Indices  # per replica
     owner: Indices  # per replica
     decoded: Flags  # per user, at the index of its first replica
-    cell: Words  # per slot: the sum of the tags of its live users
+    cell: Words  # per slot: the sum of the tags of its unresolved users
     latest: Indices  # per slot: the last pass in which a cancellation arrives
     ready: Words  # one bit per slot: it holds a lone replica
     queue: Indices  # the slots that came to hold a lone replica
@@ -82,7 +82,7 @@ def allocate(users: int, replicas: int, slots: int, largest: int) -> Workspace:
 
 @inlined
 def count_in(cell: np.uint64) -> np.uint64:
-    """The live replicas of a slot."""
+    """The unresolved replicas of a slot."""
     return cell & COUNT_BITS
 
 
@@ -241,7 +241,7 @@ def start(work: Workspace, _passes: int, users: int, _before: int, _more_loads: 
 
 @inlined
 def withdraw(work: Workspace, _passes: int, begin: int, end: int) -> int:
-    """Remove these users, as if they had never sent. Returns how many were live."""
+    """Remove these users, as if they had never sent. Returns how many were unresolved."""
     outset = (uint32(0), uint64(0))  # before the first pass, so that no slot has to wait
     count = 0
     for user in range(uint64(begin), uint64(end)):

@@ -1,7 +1,7 @@
 """The tuned receiver for the paper's rule: one threshold, and passes through the slots in order.
 
-Each slot keeps its live replicas in a doubly linked ring. The first nodes are the rings' heads, one
-for each slot, and the replicas follow, user by user:
+Each slot keeps its unresolved replicas in a doubly linked ring. The first nodes are the rings'
+heads, one for each slot, and the replicas follow, user by user:
 
     node    0  1  2 | 3  4   | 5  6  7 | 8  9
             heads   | user 0 | user 1  | user 2
@@ -9,8 +9,8 @@ for each slot, and the replicas follow, user by user:
     slot 1: head 1 ⇄ node 6 ⇄ node 3 ⇄ node 9 ⇄ head 1 again
     gain    −∞       2.5      0.9      0.1
 
-Invariant: from its head a ring runs from the strongest live replica to the weakest, `total` is
-their gains plus the residues, and the slot's `ready` bit says whether the strongest can be
+Invariant: from its head a ring runs from the strongest unresolved replica to the weakest, `total`
+is their gains plus the residues, and the slot's `ready` bit says whether the strongest can be
 captured. Gains are multiples of 2⁻⁴², so a total below 2,048 is exact as replicas come and go.
 """
 
@@ -64,7 +64,7 @@ class Workspace(NamedTuple):
     gain: Floats  # per node: power over mean power
     band: NDArray[np.uint8]  # per node: its gain's rank, roughly
     links: Indices  # per node: its `weaker` and its `stronger` neighbour
-    total: Floats  # per slot: live gains and residues
+    total: Floats  # per slot: unresolved gains and residues
     latest: Indices  # per slot: the last pass in which a cancellation arrives
     ready: Words  # one bit per slot: its strongest replica can be captured
     saved_links: Indices  # `links` and `total` before any decoding
@@ -218,7 +218,7 @@ def unlink(work: Workspace, node: int) -> None:
 
 @inlined
 def withdraw(work: Workspace, rule: Rule, begin: int, end: int) -> int:
-    """Remove every trace of these users, as if they had never sent. Returns how many were live."""
+    """Remove these users, as if they had never sent. Returns how many were unresolved."""
     count = 0
     for user in range(uint64(begin), uint64(end)):
         live = not work.decoded[user]

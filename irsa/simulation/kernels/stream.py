@@ -1,15 +1,16 @@
 """The receiver behind `receive`: it decodes as the slots arrive.
 
 A replica of power B that needs an SINR of b is captured when B·(1 + 1/b), its *reach*, is at least
-the noise plus all that its slot holds. So only a slot's live replica of highest reach is tested.
+the noise plus all that its slot holds. So only a slot's unresolved replica of highest reach is
+tested.
 
     heap     | 7 2 9 ┊ 4 | 0 5 | 3 ┊ 8 1 |     the replicas' numbers, slot by slot
                begin ┊ cut   end                ← of the first slot
     a user     newest → earlier → earlier → NONE     its replicas that have arrived
 
-Invariant: between a slot's `begin` and `cut` lie all its live replicas, as a binary heap with the
-highest reach first. A cancelled replica stays there until it comes up, and then moves past `cut`.
-A slot that is held and may have something to capture is on the `pending` stack.
+Invariant: between a slot's `begin` and `cut` lie all its unresolved replicas, as a binary heap with
+the highest reach first. A cancelled replica stays there until it comes up, and then moves past
+`cut`. A slot that is held and may have something to capture is on the `pending` stack.
 """
 
 from typing import Any, NamedTuple
@@ -27,7 +28,7 @@ STALE = 0.01
 
 SLOT = np.dtype(
     [
-        ("total", "f8"),  # noise, live powers and residues
+        ("total", "f8"),  # noise, unresolved powers and residues
         ("summed", "f8"),  # the total when it was last summed afresh
         ("begin", "i4"),
         ("cut", "i4"),
@@ -108,7 +109,7 @@ def sink(stream: Stream, record: Any, node: int) -> None:
 
 @inlined
 def strongest(stream: Stream, record: Any) -> int:
-    """The live replica of highest reach, in a slot that has one."""
+    """The unresolved replica of highest reach, in a slot that has one."""
     heap = stream.heap
     while not stream.live[heap[record.begin]]:
         record.cut -= 1
@@ -150,7 +151,7 @@ def arrive(stream: Stream, slot: int) -> int:
 
 @inlined
 def cancel(stream: Stream, replica: int, height: int) -> int:
-    """Subtract a live replica, and put its slot on the stack. Returns the stack's new height."""
+    """Subtract a replica, and put its slot on the stack. Returns the stack's new height."""
     slot = stream.slot[replica]
     record = stream.slots[slot]
     stream.live[replica] = False

@@ -55,7 +55,7 @@ def sweep(
     - `start(users, before, more_loads)` undoes all decoding and keeps the first `users`. There
       were `before` at the last start, or in the frame as drawn. `more_loads` may follow.
     - `withdraw(begin, end)` removes the users from `begin` to `end` − 1 with their residues, and
-      returns how many of them were live.
+      returns how many of them were unresolved.
     - `receive()` returns how many users it decoded, and whether the cap ended it.
     """
     highest = len(users) - 1

@@ -1,6 +1,6 @@
-"""One run's estimate of the loss from stalls up to a border: by planting, or from plain frames.
+"""One run's loss from stopping sets up to a border: by planting, or from plain frames.
 
-Notebook 13 derives it, under "Small stalls: plant them".
+Notebook 10 derives it, under "The floor: importance sampling of small stopping sets".
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ from irsa.simulation.running.job import Job
 
 PLANTED_FRAMES = 4, 64  # the fewest and the most of a run
 PLAIN_FRAMES = 4, 2000
-EDGE = 0.75  # of the border: stalls from this size up stand in for those just above it
+EDGE = 0.75  # of the border: stopping sets from this size up stand in for those just above it
 
 
 def _planter(job: Job, size: int) -> Planter:
@@ -34,8 +34,8 @@ def stopping_sets(job: Job, border: int, users: list[int]) -> Floats:
 def planted(pool: Pool, border: int, pile_sizes: range, users: list[int], frames: int) -> Run:
     """Each frame holds one planted set, whose size is drawn by its share of the loss.
 
-    Stalls of k users add (k/m)·C(m, k)·q_k·Pr{all the others are decoded}. The frames measure the
-    last factor, and their weights correct the rough q_k.
+    Stopping sets of k users add (k/m)·C(m, k)·q_k·Pr{all the others are decoded}. The frames
+    measure the last factor, and their weights correct the rough q_k.
     """
     sizes = np.arange(1, border + 1)
     at_most = stopping_sets(pool.job, border, users) * sizes[:, None] / users
@@ -48,11 +48,12 @@ def planted(pool: Pool, border: int, pile_sizes: range, users: list[int], frames
                 continue
             size = row + 1
             sets = _planter(pool.job, size).draw(pool.rng, count)
-            lost = pool.stalls(pool.fresh(count, users[-1]), users, sets.planted)
+            lost = pool.stopping_sets(pool.fresh(count, users[-1]), users, sets.planted)
             others_decoded = lost == size
             loss[row] = at_most[row] / shares[row] * (sets.weight @ others_decoded)
 
-    # Splitting may miss the stalls just above the border. Those just below stand in for them.
+    # Splitting may miss the stopping sets just above the border. Those just below stand in for
+    # them.
     near_border = loss[sizes > EDGE * border].sum(axis=0)
     beyond = np.where(np.greater(users, border), near_border, 0)
     return Run(
@@ -79,14 +80,14 @@ def _allot(rng: np.random.Generator, shares: Floats, frames: int) -> Integers:
 
 
 def plain(pool: Pool, border: int, pile_sizes: range, users: list[int], frames: int) -> Run:
-    """Where small stalls are common, random frames show them soon enough."""
-    lost = pool.stalls(pool.fresh(frames, users[-1]), users)
+    """Where small stopping sets are common, random frames show them soon enough."""
+    lost = pool.stopping_sets(pool.fresh(frames, users[-1]), users)
     small = np.where(lost <= border, lost, 0)
-    # The next stall is imagined twice as large as any so far.
-    next_stall = np.clip(2 * small.max(axis=0), 1, border)
+    # The next stopping set is imagined twice as large as any so far.
+    next_size = np.clip(2 * small.max(axis=0), 1, border)
     return Run(
         loss=small.mean(axis=0) / users,
-        grain=next_stall / users / frames,
+        grain=next_size / users / frames,
         beyond=np.zeros(len(users)),
         piled=within(small, pile_sizes).mean(axis=0) / users,
     )

@@ -1,6 +1,6 @@
-"""Large stalls that a few users of a very high degree cause, by being more than usual.
+"""Large stopping sets that a few users of a very high degree cause, by being more than usual.
 
-Near the waterfall such frames can be far rarer than those that stall in the ordinary way, and far
+Near the waterfall such frames can be far rarer than those that fail in the ordinary way, and far
 below it much commoner. Splitting starts near the waterfall, and may then never meet one. So they
 are also sought directly: draw the degrees from Λ_d·e^(τ·d), and weigh each frame back.
 """
@@ -16,7 +16,7 @@ from irsa.simulation.rare.tally import Run
 
 SURPRISES = 2, 6, 12, 20, 30  # −ln of how likely each tilt's typical frame is
 FRAMES = 2, 40  # the fewest and the most at each tilt
-WIDE = 3  # times the mean degree: from here on, the highest degree can stall a frame by itself
+WIDE = 3  # times the mean degree: from here on, the highest degree can block a frame by itself
 TILTS = np.geomspace(1e-3, 30, 200)  # τ times the highest degree: from next to none, to extreme
 
 
@@ -26,10 +26,10 @@ def may_matter(dist: DegreeDistribution) -> bool:
 
 
 def run(pool: Pool, border: int, pile_sizes: range, users: list[int], frames: int) -> Run:
-    """The loss from stalls above the `border`, from so many frames at each tilt."""
+    """The loss from stopping sets above the `border`, from so many frames at each tilt."""
     tilts, log_means, shares = _choose_tilts(pool, users[-1])
     names = np.concatenate([pool.fresh(frames, users[-1], tilted) for tilted in shares])
-    lost = pool.stalls(names, users)
+    lost = pool.stopping_sets(names, users)
 
     # A tilt makes a frame of m users and D replicas likelier by the factor e^(τ·D) / M(τ)^m.
     m = np.array(users)

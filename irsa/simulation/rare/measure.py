@@ -50,10 +50,11 @@ def rare_plr(
 ) -> pd.DataFrame:
     """Measure the packet loss rate of a finite frame down to 10⁻¹⁰, where `simulate` cannot.
 
-    The *stall* is the set of users that the receiver leaves undecoded. With m users in a frame,
-    PLR = Σ k·Pr{a stall of k users} / m. Small stalls are planted, and large ones found by
-    splitting along the load. Slots that overflow are counted. Nothing is fitted, and ordinary loss
-    rates come out right too. Notebook 13 derives it. The receiver has no iteration cap.
+    The users that the receiver leaves undecoded are a *stopping set*. With m users in a frame,
+    PLR = Σ k·Pr{a stopping set of k users} / m. Small stopping sets are planted, and large ones
+    found by splitting along the load. Slots that overflow are counted. Nothing is fitted, and
+    ordinary loss rates come out right too. Notebook 10 derives it. The receiver has no iteration
+    cap.
 
     Args:
         dist: the degree distribution Λ.
@@ -72,8 +73,9 @@ def rare_plr(
 
     Returns:
         A DataFrame with a row for each load: the `load` really offered, the `plr`, its 95% limits
-        `plr_low` and `plr_high`, and its parts from small stalls and from large ones, `floor` and
-        `waterfall`. A waterfall far below the floor is given as 0, and counts in `plr_high`.
+        `plr_low` and `plr_high`, and its parts from small stopping sets and from large ones,
+        `floor` and `waterfall`. A waterfall far below the floor is given as 0, and counts in
+        `plr_high`.
 
     Raises:
         ValueError: for a `Scheme`, shadowing or a residual, which only `simulate` can do; or if a
@@ -130,7 +132,7 @@ def rare_plr(
 def _compile(job: Job) -> None:
     """Decode a frame of one user, so that the kernel is compiled where Ctrl-C can reach it."""
     pool = Pool(job, stream=[], stop=lowered_flag())
-    pool.stalls(pool.fresh(frames=1, users=1), [1])
+    pool.stopping_sets(pool.fresh(frames=1, users=1), [1])
 
 
 def _check_measurable(job: Job) -> None:

@@ -1,9 +1,9 @@
 """Piles: many users who keep to the same few slots, and are more than those can resolve.
 
-Where a slot resolves many replicas, the smallest stalls are such piles. Planting seldom draws them,
-or not at all if they are above its border, and splitting meets none on its way down. But the number
-of users who keep to given slots is binomial. So those slots are decoded with each number of users,
-and the piles are counted.
+Where a slot resolves many replicas, the smallest stopping sets are such piles. Planting seldom
+draws them, or not at all if they are above its border, and splitting meets none on its way down.
+But the number of users who keep to given slots is binomial. So those slots are decoded with each
+number of users, and the piles are counted.
 """
 
 import math
@@ -22,10 +22,10 @@ from irsa.simulation.running.job import Job
 from irsa.simulation.stream import receive
 
 SMALLEST = 6  # users of a pile: planting finds the smaller ones
-OFTEN = 0.25  # if a slot of fewer replicas is stuck this often, then piles do not matter
+OFTEN = 0.25  # if a slot of fewer replicas is blocked this often, then piles do not matter
 FULLEST = 1000  # replicas in the slot that is decoded, which bounds its cost
 SPREADS = 12  # a slot's replicas stay within so many standard deviations of their mean
-AT_ONCE = 3  # piles in a frame, while they are rare: a larger stall is of another kind
+AT_ONCE = 3  # piles in a frame, while they are rare: a larger stopping set is of another kind
 RUNS = 10
 RUN_REPLICAS = 400_000
 SHARED_REPLICAS = 100_000  # of a run, for each number of slots
@@ -33,40 +33,40 @@ NEGLIGIBLE = 1e-20  # a loss that is not worth a run
 
 
 def count(job: Job, users: list[int]) -> tuple[range, dict[int, Piles]]:
-    """The sizes of the stalls that piles make, and their loss at these ascending `users`."""
+    """The sizes of the stopping sets that piles make, and their loss at these ascending `users`."""
     if users[-1] < SMALLEST or sampler(job.channel, SMALLEST - 1).chance >= OFTEN:
         return range(0), {m: Piles() for m in users}
 
-    mean_crowd = users[-1] * job.distribution.mean_degree / job.settings.slots
-    fullest = math.ceil(mean_crowd + SPREADS * math.sqrt(mean_crowd + 1))
-    crowds = np.arange(min(fullest, users[-1], FULLEST) + 1)
-    runs = [_one_slot(job, crowds, run) for run in range(RUNS)]
+    mean_slot_degree = users[-1] * job.distribution.mean_degree / job.settings.slots
+    fullest = math.ceil(mean_slot_degree + SPREADS * math.sqrt(mean_slot_degree + 1))
+    slot_degrees = np.arange(min(fullest, users[-1], FULLEST) + 1)
+    runs = [_one_slot(job, slot_degrees, run) for run in range(RUNS)]
     shares_lost, stuck_chances = zip(*runs, strict=True)
     stuck = np.mean(stuck_chances, axis=0)
-    usual_size = int(np.sum(stuck < 0.5))  # the median crowd from which a slot is stuck
+    usual_size = int(np.sum(stuck < 0.5))  # the median degree from which a slot is blocked
 
     alone = job.distribution.probabilities.get(1, 0.0)
     sizes = range(SMALLEST, AT_ONCE * usual_size)
     in_several = np.array([_several_slots(job, users, sizes, run) for run in range(RUNS)])
     piles = {}
     for m, (shared, beyond) in zip(users, in_several.T, strict=True):
-        # A user of degree 1 is in a crowd of r if r − 1 of the others choose its slot.
-        by_crowd = alone * _binomial(m - 1, alone / job.settings.slots, crowds - 1)
-        losses = np.dot(shares_lost, by_crowd) + shared
+        # A user of degree 1 is in a slot of degree r if r − 1 of the others choose its slot.
+        by_slot_degree = alone * _binomial(m - 1, alone / job.settings.slots, slot_degrees - 1)
+        losses = np.dot(shares_lost, by_slot_degree) + shared
         tally = Tally([[loss, 0.0, more, 0.0] for loss, more in zip(losses, beyond, strict=True)])
         piles[m] = Piles(tally, usual_size / m)
     return sizes, piles
 
 
-def _one_slot(job: Job, crowds: Integers, run: int) -> tuple[Floats, Floats]:
-    """For each crowd in a slot: the share that piles lose, and the chance that it is one pile."""
+def _one_slot(job: Job, slot_degrees: Integers, run: int) -> tuple[Floats, Floats]:
+    """For each slot degree: the share that piles lose, and the chance that it is one pile."""
     settings = replace(job.settings, slots=1)
     pool = Pool(Job(DegreeDistribution({1: 1}), job.channel, settings), [Part.PILES, run])
-    fullest = int(crowds[-1])
+    fullest = int(slot_degrees[-1])
     names = pool.fresh(RUN_REPLICAS // fullest, fullest)
-    lost = np.zeros((len(names), len(crowds)))
-    lost[:, SMALLEST:] = pool.stalls(names, crowds[SMALLEST:].tolist())
-    share = np.where(lost >= SMALLEST, lost, 0) / np.maximum(crowds, 1)
+    lost = np.zeros((len(names), len(slot_degrees)))
+    lost[:, SMALLEST:] = pool.stopping_sets(names, slot_degrees[SMALLEST:].tolist())
+    share = np.where(lost >= SMALLEST, lost, 0) / np.maximum(slot_degrees, 1)
     return share.mean(axis=0), (share == 1).mean(axis=0)
 
 
@@ -91,7 +91,7 @@ def _several_slots(job: Job, users: list[int], sizes: range, run: int) -> Floats
         keeps = {d: shares[d] * math.comb(s, d) / math.comb(slots, d) for d in shares if d <= s}
         chance = sum(keeps.values())
         weight = _binomial(m, chance, k, log_factor=math.log(math.comb(slots, s))) / m
-        # A pile needs a usual crowd in each slot, or nearly, so half of that is a safe least.
+        # A pile needs a usual degree in each slot, or nearly, so half of that is a safe least.
         matters = (2 * AT_ONCE * k * max(keeps) >= s * sizes.stop) & (weight * k > NEGLIGIBLE)
         tried = matters.any(axis=0)
         if tried.any():
@@ -110,7 +110,7 @@ def _lost_in_full_piles(
     slots: int,
     sizes: Integers,
 ) -> Floats:
-    """For each size: the mean loss of frames that are stuck in every slot, and 0 of the others."""
+    """For each size: the mean loss of frames that are blocked in every slot, and else 0."""
     repeats = math.ceil(SHARED_REPLICAS / (sizes.sum() * dist.mean_degree))
     frames = len(sizes) * repeats
     frame_of_user = np.repeat(np.arange(frames), np.repeat(sizes, repeats))
@@ -140,5 +140,5 @@ def _binomial(
 
 
 def within(lost: Integers, sizes: range) -> Integers:
-    """The stalls that have one of these sizes, and 0 for the others."""
+    """The stopping sets that have one of these sizes, and 0 for the others."""
     return np.where((sizes.start <= lost) & (lost < sizes.stop), lost, 0)

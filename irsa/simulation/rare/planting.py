@@ -1,10 +1,10 @@
-"""Small stalls: plant k users that block each other, add the others, and decode.
+"""Small stopping sets: plant k users that block each other, add the others, and decode.
 
-Stalls of exactly k users add (k/m)·C(m, k)·q_k·Pr{all the others are decoded} to the loss, where
-q_k is the chance that k given users block each other. Such a set is drawn in four steps: its number
-of replicas D, its users' degrees, its slots' crowds, and who is in which slot. The first three
-follow power series in D, held as logarithms. Every draw has a weight that makes the estimate
-unbiased. Notebook 13 derives the sum, and notebook 10 counts q_k, which it calls θ_ℓ.
+Stopping sets of exactly k users add (k/m)·C(m, k)·q_k·Pr{all the others are decoded} to the loss,
+where q_k is the chance that k given users block each other. Such a set is drawn in four steps: its
+number of replicas D, its users' degrees, its slots' degrees, and who is in which slot. The first
+three follow power series in D, held as logarithms. Every draw has a weight that makes the estimate
+unbiased. Notebook 10 derives the sum, and notebook 8 counts q_k, which it calls θ_ℓ.
 """
 
 from functools import lru_cache
@@ -38,7 +38,7 @@ class Planter:
         users(y) = Σ_d Λ_d·y^d / (n)_d
         slots(y) = Σ_r s_r·((k)_r / k^r)·y^r / r!
 
-    and s_r is the chance that a slot with a crowd of r replicas is stuck.
+    and s_r is the chance that a slot of r replicas is blocked.
     """
 
     def __init__(self, dist: DegreeDistribution, channel: Channel, slots: int, size: int) -> None:
@@ -52,14 +52,16 @@ class Planter:
         by_degree = np.log(shares) - log_falling(slots, degrees)
         self.users = Series.of(degrees, by_degree, size, len(totals))
 
-        crowds = np.arange(1, size + 1)
-        stuck = np.array([sampler(channel, crowd).chance for crowd in crowds.tolist()])
+        slot_degrees = np.arange(1, size + 1)
+        stuck = np.array(
+            [sampler(channel, slot_degree).chance for slot_degree in slot_degrees.tolist()]
+        )
         log_stuck = np.log(stuck, out=np.full(size, NEVER), where=stuck > 0)
-        # Favour crowds that can be dealt to distinct users. The weights take this out again.
-        log_distinct = log_falling(size, crowds) - crowds * np.log(size)
-        self.log_distinct = np.r_[0.0, log_distinct]  # by crowd, from an empty slot up
-        by_crowd = log_stuck - gammaln(crowds + 1) + log_distinct
-        self.slots = Series.of(crowds, by_crowd, used[-1], len(totals))
+        # Favour slot degrees that can be dealt to distinct users. The weights take this out again.
+        log_distinct = log_falling(size, slot_degrees) - slot_degrees * np.log(size)
+        self.log_distinct = np.r_[0.0, log_distinct]  # by slot degree, from an empty slot up
+        by_slot_degree = log_stuck - gammaln(slot_degrees + 1) + log_distinct
+        self.slots = Series.of(slot_degrees, by_slot_degree, used[-1], len(totals))
 
         log_choices = log_falling(slots, used) - gammaln(used + 1)  # C(n, u)
         self.by_used = self.slots.powers + log_choices[:, None]  # at [u, D]
@@ -72,24 +74,26 @@ class Planter:
 
         Each array has a row for each set. Its replicas stand slot by slot until they are dealt:
 
-            crowd   3        2      replicas in each slot, the largest first
+            degree  3        2      replicas in each slot, the largest first
             slot    0 0 0    1 1
             seat    0 1 2    0 1    a replica's place in its slot
         """
         total = pick(rng, relative_weights(self.by_total), count)
         degree = self.users.split(rng, np.full(count, self.size), total)
         used = pick_in_rows(rng, relative_weights(self.by_used.T[total]))
-        crowd = -np.sort(-self.slots.split(rng, used, total), axis=1)
-        weight = np.exp(-self.log_distinct[crowd].sum(axis=1))
+        slot_degree = -np.sort(-self.slots.split(rng, used, total), axis=1)
+        weight = np.exp(-self.log_distinct[slot_degree].sum(axis=1))
 
         shape = count, total.max()
         slot = np.zeros(shape, np.int64)
         seat = np.zeros(shape, np.int64)
         gain = np.zeros(shape)
         luck = np.zeros(shape)
-        begins = crowd.cumsum(axis=1) - crowd
-        for replicas in np.unique(crowd[crowd > 0]).tolist():  # all slots of one crowd at once
-            rows, slots = np.nonzero(crowd == replicas)
+        begins = slot_degree.cumsum(axis=1) - slot_degree
+        for replicas in np.unique(
+            slot_degree[slot_degree > 0]
+        ).tolist():  # all slots of one degree at once
+            rows, slots = np.nonzero(slot_degree == replicas)
             seats = np.arange(replicas)
             places = rows[:, None], begins[rows, slots, None] + seats
             slot[places] = slots[:, None]

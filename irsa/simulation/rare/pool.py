@@ -1,4 +1,4 @@
-"""An endless pool of random users, from which frames are put together by name."""
+"""An unlimited pool of random users, from which frames are put together by name."""
 
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
@@ -46,19 +46,19 @@ class Pool:
             shares = self.shares
         return self._new(frames * users, shares).reshape(frames, users)
 
-    def stirred(self, names: Names, rate: float) -> Names:
+    def moved(self, names: Names, rate: float) -> Names:
         """The frames shuffled, with about this share of their replicas' users redrawn.
 
         A user leaves in proportion to its degree, and a newcomer's degree is favoured alike. That
-        keeps Λ as it is, and moves the few users of a high degree, on whom a stall may hang.
+        keeps Λ as it is, and moves the few users of a high degree, on whom a stopping set may hang.
         """
         mean_degree = self.shares @ self.degrees
         per_replica = rate / mean_degree
         leaves = self.rng.random(names.shape, np.float32) < per_replica * degrees_of(names)
         newcomers = self.shares * np.minimum(per_replica * self.degrees, 1)
-        stirred = names.copy()
-        stirred[leaves] = self._new(int(leaves.sum()), newcomers)
-        return self.rng.permuted(stirred, axis=1, out=stirred)
+        moved = names.copy()
+        moved[leaves] = self._new(int(leaves.sum()), newcomers)
+        return self.rng.permuted(moved, axis=1, out=moved)
 
     def _new(self, count: int, weights: Floats) -> Names:
         serial = np.arange(self._next_serial, self._next_serial + count, dtype=np.uint64)
@@ -66,10 +66,10 @@ class Pool:
         degree = self.degrees[pick(self.rng, weights, count)]
         return (serial << DEGREE_BITS) | degree
 
-    def stalls(
+    def stopping_sets(
         self, names: Names, users: Sequence[int], planted: tuple[NDArray, ...] | None = None
     ) -> Integers:
-        """The size of the stall among each frame's first `users`, at `[frame, load]`.
+        """The size of the stopping set among each frame's first `users`, at `[frame, load]`.
 
         `planted` users take the place of the first names.
         """

@@ -30,10 +30,10 @@ SMOOTHING = 1, 4, 1  # over neighbouring bins, so that one left empty by chance 
 
 
 class Sampler(NamedTuple):
-    """Draws slots of `crowd` replicas. `chance` is roughly s_r, that such a slot is stuck."""
+    """Draws slots of `slot_degree` replicas. `chance` is roughly s_r, that one is blocked."""
 
     channel: Channel
-    crowd: int
+    slot_degree: int
     top: Floats  # the probability of each bin, for the highest level
     others: Floats  # and for each other level, as a share of the highest
     chance: float = 1.0
@@ -41,9 +41,9 @@ class Sampler(NamedTuple):
 
     def propose(self, rng: np.random.Generator, count: int) -> tuple[Integers, Floats, Floats]:
         """For each slot its bins, its gains, and a weight whose mean is s_r."""
-        rivals = self.crowd - 1
+        interferers = self.slot_degree - 1
         top_bin = pick(rng, self.top, count)
-        other_bins = pick(rng, self.others, (count, rivals))
+        other_bins = pick(rng, self.others, (count, interferers))
         bins = np.c_[top_bin, other_bins]
         levels = EDGES[bins] + WIDTHS[bins] * rng.random(bins.shape)
         highest = levels[:, 0]
@@ -51,14 +51,14 @@ class Sampler(NamedTuple):
         gains = self.channel.fading.quantile(levels)
 
         # The true density over the proposal's. Given the highest level, the shares are uniform.
-        weight = self.crowd * highest**rivals
+        weight = self.slot_degree * highest**interferers
         weight *= WIDTHS[top_bin] / self.top[top_bin]
         weight *= (WIDTHS / self.others)[other_bins].prod(axis=1)
         stuck_chance = errors(self.channel, gains).prod(axis=1)
         return bins, gains, weight * stuck_chance
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
-        """The gains and the luck of stuck slots, and a weight whose mean is s_r / `chance`.
+        """The gains and the luck of blocked slots, and a weight whose mean is s_r / `chance`.
 
         Each slot is chosen among its `tries` by their weights, and takes their mean weight. A
         replica fails if its luck is below its chance of an error, so the luck is drawn below that.
@@ -86,25 +86,25 @@ def pick_in_rows(rng: np.random.Generator, weights: Floats) -> Integers:
 
 
 def errors(channel: Channel, gains: Floats) -> Floats:
-    """The chance that each replica is not captured while all of its slot's are live."""
-    crowd = gains.shape[1]
+    """The chance that each replica is not captured while all of its slot's are unresolved."""
+    slot_degree = gains.shape[1]
     if isinstance(channel, CollisionChannel):
-        return np.full(gains.shape, float(crowd > channel.capacity))
-    if channel.max_colliders and crowd > channel.max_colliders:
+        return np.full(gains.shape, float(slot_degree > channel.capacity))
+    if channel.max_colliders and slot_degree > channel.max_colliders:
         return np.ones(gains.shape)
-    rivals = np.maximum(gains.sum(axis=1, keepdims=True) - gains, 0)
-    sinr = gains / (1 / channel.snr + rivals) / allowance(channel)
+    interferers = np.maximum(gains.sum(axis=1, keepdims=True) - gains, 0)
+    sinr = gains / (1 / channel.snr + interferers) / allowance(channel)
     if channel.error_curve:
         return channel.error_curve.error(10 * np.log10(sinr + TINY))
     return (sinr < channel.capture).astype(float)
 
 
 @lru_cache(maxsize=256)
-def sampler(channel: Channel, crowd: int) -> Sampler:
+def sampler(channel: Channel, slot_degree: int) -> Sampler:
     """The sampler for slots of this many replicas."""
-    rng = np.random.default_rng(crowd)
+    rng = np.random.default_rng(slot_degree)
     # The true law: the highest of r uniform levels is below x with the chance x^r.
-    plain = Sampler(channel, crowd, top=np.diff(EDGES**crowd) + TINY, others=WIDTHS)
+    plain = Sampler(channel, slot_degree, top=np.diff(EDGES**slot_degree) + TINY, others=WIDTHS)
     _, _, weights = plain.propose(rng, GLANCE)
     if weights.mean() >= COMMON or isinstance(channel, CollisionChannel):
         return _assessed(plain, weights)
@@ -112,7 +112,7 @@ def sampler(channel: Channel, crowd: int) -> Sampler:
 
 
 def _learn(rng: np.random.Generator, plain: Sampler) -> Sampler:
-    """The cross-entropy method: fit the histograms to the stuck slots that they have found."""
+    """The cross-entropy method: fit the histograms to the blocked slots that they have found."""
     wide_top = _widened(plain.top)
     wide_others = _widened(plain.others)
     learnt = plain._replace(top=wide_top, others=wide_others)

@@ -34,9 +34,9 @@ class Run(NamedTuple):
     """What one run found, at each load."""
 
     loss: Floats
-    grain: Floats  # what one more frame with such a stall would have added
+    grain: Floats  # what one more frame with such a stopping set would have added
     beyond: Floats  # an allowance for the loss that the run could not reach
-    piled: Floats  # the part of the loss whose stalls have the sizes of piles
+    piled: Floats  # the part of the loss whose stopping sets have the sizes of piles
 
 
 @dataclass
@@ -82,7 +82,7 @@ class Tally:
         return float(found.mean() + 2 * standard_error)
 
     def without_piles(self) -> "Tally":
-        """The same runs, less their stalls of the sizes of piles."""
+        """The same runs, less their stopping sets of the sizes of piles."""
         runs = []
         for loss, grain, beyond, piled in self.runs:
             runs.append([max(loss - piled, 0.0), grain, beyond, 0.0])
@@ -140,7 +140,7 @@ class Point:
 
     @property
     def large(self) -> Part:
-        """What measures the large stalls. Each way can only miss some, so more is right."""
+        """What measures the large stopping sets. Each way can only miss some, so more is right."""
         split = self.tallies[Part.SPLITTING]
         heavy_low, _ = interval(self.tallies[Part.HEAVY])
         if heavy_low > split.mean + split.beyond:
@@ -149,7 +149,7 @@ class Point:
 
     @property
     def misses_piles(self) -> bool:
-        """Whether the runs found clearly less loss in stalls of such sizes than was counted."""
+        """Whether the runs found clearly less loss from such sizes than was counted."""
         floor = self.tallies[Part.FLOOR]
         waterfall = self.tallies[self.large]
         measured = floor.mean + waterfall.mean
@@ -170,11 +170,12 @@ class Point:
         """The columns of `rare_plr`."""
         floor, waterfall, piles = self._parts()
         low, high = interval(floor, waterfall, piles)
-        # The floor's allowance is for large stalls, so it counts only as far as none were found.
+        # The floor's allowance is for large stopping sets, so it counts only as far as none were
+        # found.
         missed_above_border = max(floor.beyond - waterfall.mean - piles.mean, 0)
         missed_piles = max(self.piles.tally.beyond - waterfall.mean, 0)
         high += waterfall.beyond + missed_above_border + missed_piles
-        if self.large == Part.HEAVY:  # the two may have met different stalls
+        if self.large == Part.HEAVY:  # the two may have met different stopping sets
             high += self.tallies[Part.SPLITTING].mean
         plr = min(floor.mean + waterfall.mean + piles.mean, 1.0)
         return {

@@ -29,7 +29,7 @@ def arrivals(settings: Settings, frames: range, users: list[int]) -> Integers:
 
 def _arrival_quantiles(mean: float, population: int | None, levels: Floats) -> Integers:
     """Quantiles of the number of users: binomial in a population, and otherwise Poisson."""
-    if population and mean >= population:  # all are active; a scout has even more
+    if population and mean >= population:  # all are active; a probe frame has even more
         return np.full(len(levels), round(mean))
     spread = round(ARRIVAL_SPREADS * math.sqrt(mean)) + ARRIVAL_MARGIN
     fewest = max(round(mean) - spread, 0)
