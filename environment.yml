@@ -39,7 +39,7 @@ dependencies:
       - nbval>=0.11
       - playwright>=1.49
       - psutil>=5.9
-  - pytest>=8.3
+      - pytest>=8.3
       - pytest-xdist>=3.8
       - ruff>=0.9
       - sphinx>=7.3

@@ -53,7 +53,7 @@ def threshold(given: Given) -> None:
 
 
 def optimize(given: Given) -> None:
-    """Print the best distribution as n → ∞, or for --slots, as a polynomial."""
+    """Print the best distribution, asymptotic or for --slots, as a polynomial."""
     if "slots" in given:
         _optimize_frame(given)
     else:
@@ -65,7 +65,7 @@ def _optimize_asymptotic(given: Given) -> None:
     if method in FRAME_METHODS:
         raise ValueError(f"--method {method} designs for a finite frame; give --slots too")
     for name in _TRAFFIC:
-        refuse(given, name, "makes no difference as n → ∞; drop it, or give --slots")
+        refuse(given, name, "makes no difference asymptotically; drop it, or give --slots")
     scenario = _scenario(given, "max_degree")
     best = irsa.optimize(
         scenario.channel,
@@ -85,9 +85,7 @@ def _optimize_frame(given: Given) -> None:
     is_predictable = _is_predictable(channel)
     method = given.get("method", "formula" if is_predictable else "search")
     if method in METHODS:
-        raise ValueError(
-            f"--method {method} designs for n → ∞; with --slots give formula or search"
-        )
+        raise ValueError(f"--method {method} is asymptotic; with --slots give formula or search")
     if method == "formula":
         if not is_predictable:
             raise ValueError(

@@ -74,7 +74,7 @@ _MORE: dict[str, dict[str, Any]] = {
 }
 # Where an argument means something else in one command.
 _OWN_HELP = {
-    ("optimize", "slots"): "design for frames of this length (n → ∞)",
+    ("optimize", "slots"): "design for frames of this length (asymptotic)",
     (
         "predict",
         "target_plr",

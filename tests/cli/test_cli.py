@@ -81,7 +81,7 @@ def test_simulate_prints_the_curves_csv(irsa_, loads):
         (["threshold", "L6"], "Table I has no 'Λ6'; give Λ1 to Λ5, or L1 to L5"),
         (["threshold", "L1", "--perspective", "edge"], "node perspective"),
         (["optimize", "--population", "500"], "--population makes no difference"),
-        (["optimize", "--slots", "50", "--method", "linear-program"], "endless frames"),
+        (["optimize", "--slots", "50", "--method", "linear-program"], "is asymptotic"),
         (["optimize", "--slots", "50", "--method", "formla"], "did you mean formula"),
         (["optimize", "--slots", "50", "--seed", "0"], "--seed is unused"),
         (["optimize", "--slots", "50", "--method", "formula", "--residual", "0.1"], "search"),

@@ -12,7 +12,7 @@ from irsa.analysis.finite.larger_sets import SMALL
 from irsa.analysis.finite.loss_curve import formula_plr
 from irsa.analysis.finite.ripple import Frames
 from irsa.analysis.finite.slot_tables import slots_of
-from irsa.analysis.finite.waterfall import large_stalls
+from irsa.analysis.finite.waterfall import decoding_failures
 from irsa.simulation.readings import crossing
 from tests.common import COLLISION, LAMBDA1, LAMBDA3, NEWER, PAPER, RECEIVERS
 from tests.exact import exact_plr
@@ -39,9 +39,9 @@ def test_the_load_at_the_target_is_within_two_hundredths():
 @each_channel
 def test_it_tends_to_the_asymptotic_loss(channel):
     loads = irsa.threshold(LAMBDA1, channel, 0.3) * np.array([0.3, 0.7, 0.95, 1.05, 1.5])
-    endless = irsa.asymptotic_plr(LAMBDA1, channel, loads)
+    asymptotic = irsa.asymptotic_plr(LAMBDA1, channel, loads)
     assert finite_length_plr(LAMBDA1, channel, loads, 10**8) == pytest.approx(
-        endless, rel=0.02, abs=1e-6
+        asymptotic, rel=0.02, abs=1e-6
     )
 
 
@@ -70,9 +70,9 @@ def test_it_rises_with_the_load_and_does_not_depend_on_the_other_loads():
 def test_the_first_passage_matches_a_density_moved_across_a_grid(load):
     degrees, shares = np.array(list(LAMBDA1.probabilities.items())).T
     frames = Frames(degrees, shares[None], np.array([200 * load]), 200, slots_of(PAPER, 32.0))
-    stalls = large_stalls(frames, np.array([SMALL + 0.5]))
+    stalls = decoding_failures(frames, np.array([SMALL + 0.5]))
     found = (stalls.chance * stalls.size).sum() / (200 * load)
-    assert found == pytest.approx(baseline.large_stalls(LAMBDA1, PAPER, load, 200), rel=0.06)
+    assert found == pytest.approx(baseline.decoding_failures(LAMBDA1, PAPER, load, 200), rel=0.06)
 
 
 @pytest.mark.parametrize(("capacity", "degree"), [(1, 2), (1, 3), (2, 2), (3, 3), (5, 2)])
@@ -143,16 +143,16 @@ def test_the_prediction_follows_rare_plr_where_simulation_cannot(system):
 def test_a_long_frame_fails_above_its_threshold_whatever_the_degrees(high):
     dist = DegreeDistribution({2: 0.9, high: 0.1})
     loads = irsa.threshold(dist, PAPER, 0.1) * np.array([1.2, 2])
-    endless = irsa.asymptotic_plr(dist, PAPER, loads)
-    assert finite_length_plr(dist, PAPER, loads, 10**5) == pytest.approx(endless, rel=0.02)
+    asymptotic = irsa.asymptotic_plr(dist, PAPER, loads)
+    assert finite_length_plr(dist, PAPER, loads, 10**5) == pytest.approx(asymptotic, rel=0.02)
 
 
 def test_a_sudden_dip_of_the_ripple_is_not_passed_over():
     """In these crowded slots it goes from safe to dry within one step, and recovers later."""
     dist, channel = DegreeDistribution({2: 0.9, 100: 0.1}), irsa.CaptureChannel(20, -10)
     load = 1.1 * irsa.threshold(dist, channel, 0.3)
-    endless = irsa.asymptotic_plr(dist, channel, load)
-    assert finite_length_plr(dist, channel, load, 10**5) == pytest.approx(endless, rel=0.02)
+    asymptotic = irsa.asymptotic_plr(dist, channel, load)
+    assert finite_length_plr(dist, channel, load, 10**5) == pytest.approx(asymptotic, rel=0.02)
 
 
 def test_a_receiver_of_many_packets_is_predicted_without_a_division_by_zero():

@@ -188,9 +188,10 @@ def test_a_search_too_short_for_its_target_says_so_and_still_beats_regular_degre
 def test_the_search_serves_a_channel_that_has_no_analysis():
     channel = irsa.CaptureChannel(30, 3, shadowing="lognormal 4 dB")
     found = optimize_frame(channel, 40, "throughput", max_degree=8, frames=30_000)
-    rivals = [DegreeDistribution({degree: 1}) for degree in (2, 3, 4)]
+    baselines = [DegreeDistribution({degree: 1}) for degree in (2, 3, 4)]
     ours, *theirs = (
-        irsa.simulate(d, channel, np.arange(40, 90) / 40, 40, 4000).peak() for d in (found, *rivals)
+        irsa.simulate(d, channel, np.arange(40, 90) / 40, 40, 4000).peak()
+        for d in (found, *baselines)
     )
     assert ours.high > max(peak.value for peak in theirs)
 
@@ -209,16 +210,16 @@ def test_the_formula_designs_without_a_search(monkeypatch):
     ("channel", "slots", "target"),
     [(COLLISION, 100, 1e-3), (irsa.CaptureChannel(10, 3), 500, 1e-2), (NEWER["limited"], 60, 1e-6)],
 )
-def test_the_formula_never_falls_below_its_rivals(channel, slots, target):
+def test_the_formula_never_falls_below_its_baselines(channel, slots, target):
     def load(dist):
         loads = np.linspace(0.01, 3.5, 700)
         return loads[irsa.finite_length_plr(dist, channel, loads, slots) <= target].max(initial=0)
 
-    rivals = [DegreeDistribution({d: 1}) for d in range(2, 7)] + [
+    baselines = [DegreeDistribution({d: 1}) for d in range(2, 7)] + [
         optimize(channel, target_plr=target)
     ]
     found = optimize_frame(channel, slots, target_plr=target, method="formula")
-    assert load(found) >= max(map(load, rivals)) > 0
+    assert load(found) >= max(map(load, baselines)) > 0
 
 
 def test_the_formula_names_what_it_cannot_use():

@@ -350,7 +350,7 @@ def test_a_kernel_whose_page_never_came_ends_too(browser, tmp_path, monkeypatch)
 
 @contextmanager
 def in_jupyterlab(browser, tmp_path, name, theme):
-    """A copy of this notebook, open in JupyterLab as `make lab` starts it, with its kernel ready."""
+    """A copy of this notebook, open in JupyterLab as `make lab` starts it, its kernel ready."""
     token, home = secrets.token_hex(), tmp_path / "root" / "notebooks"
     shutil.copytree(ROOT / "docs", home.parent / "docs")
     home.mkdir()

@@ -142,8 +142,8 @@ def test_the_report_opens_with_the_verdicts_that_it_computes():
 
 
 def test_the_manuals_trial_gives_its_closed_form():
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/trials.md").read_text("utf-8"), re.S)
-    exec(code, names := {})
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/trials.md").read_text("utf-8"), re.S)
+    exec("".join(blocks), names := {})
     plt.close("all")
     far = names["curve"].groups[1]
     # Each other user spares a far one unless it shares the slot; then 1/(1 + 2·its/ours) does.

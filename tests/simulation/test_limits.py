@@ -53,9 +53,12 @@ MANY = np.broadcast_to(0, 3 * 10**7 + 1)
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda: irsa.threshold(LAMBDA3, WIDE_CURVE), "too crowded"),
-        (lambda: irsa.asymptotic_plr(LAMBDA3, WIDE_CURVE, 900), "too crowded"),
-        (lambda: irsa.finite_length_plr(LAMBDA3, WIDE_CURVE, 900, 1000), "too crowded"),
+        (lambda: irsa.threshold(LAMBDA3, WIDE_CURVE), "beyond the numerical analysis"),
+        (lambda: irsa.asymptotic_plr(LAMBDA3, WIDE_CURVE, 900), "beyond the numerical analysis"),
+        (
+            lambda: irsa.finite_length_plr(LAMBDA3, WIDE_CURVE, 900, 1000),
+            "beyond the numerical analysis",
+        ),
         (lambda: irsa.finite_length_plr(LAMBDA3, COLLISION, 1, 10**12 + 1), "slots="),
         (lambda: irsa.finite_length_plr(LAMBDA3, COLLISION, np.ones(10**6 + 1), 99), "of loads="),
         (lambda: irsa.rare_plr(LAMBDA3, COLLISION, [0.1], 10**6), "use fewer slots"),

@@ -23,7 +23,7 @@ def test_the_search_evolves_past_every_design_that_it_starts_from():
     run = {"max_iterations": 4, "schedule": "parallel"}
     found = optimize_frame(COLLISION, 60, "load", 0.05, max_degree=8, frames=200_000, **run)
     problem = Problem(COLLISION, None, 8, 0.05)
-    starts = frames.ranked(problem, Settings(60), "load", frames._rivals(problem, "load"))
+    starts = frames.ranked(problem, Settings(60), "load", frames._baselines(problem, "load"))
 
     def load(dist):
         return simulate(dist, COLLISION, np.arange(20, 45) / 60, 60, 30_000, **run).load_at(0.05)
@@ -51,9 +51,9 @@ def test_the_formula_designs_for_random_arrivals():
     assert found["poisson"] > found["fixed"] + 0.002
 
 
-def test_the_rivals_include_the_linear_program_with_room_for_a_frames_floor():
-    rivals = frames._rivals(Problem(PAPER), "load")
-    assert irsa.optimize(PAPER, target_plr=1e-3) in rivals and irsa.optimize(PAPER) in rivals
+def test_the_baselines_include_the_linear_program_with_room_for_a_frames_floor():
+    baselines = frames._baselines(Problem(PAPER), "load")
+    assert irsa.optimize(PAPER, target_plr=1e-3) in baselines and irsa.optimize(PAPER) in baselines
 
 
 def test_leaving_the_workers_stops_the_batches_that_are_running():
