@@ -105,8 +105,11 @@ def test_the_closing_page_quotes_the_data():
     ]
     for name in "SINR model", "cancelled jointly", "jointly, with drift":
         quotes.append(interval(symbols.loc[name], "load", 2))
-    for _, rows in list(read("schemes.csv").groupby("name", sort=False))[:3]:
-        quotes.append(interval(irsa.Curve.from_frame(rows).load_at(1e-2).columns("G"), "G", 3))
+    schemes = read("schemes.csv")
+    families = {"IRSA": "IRSA:", "coded slotted ALOHA": "CSA", "power levels": "power levels"}
+    for family, prefix in families.items():
+        curve = irsa.Curve.from_frame(schemes[schemes.name.str.startswith(prefix)])
+        quotes.append(f"{family}, {interval(curve.load_at(1e-2).columns('G'), 'G', 3)}")
     assert [quote for quote in quotes if quote not in prose("docs/results.md")] == []
     assert rare.distribution == "x^5"
 
