@@ -224,10 +224,10 @@ def test_streams_give_the_losses_and_delays_of_a_plain_receiver(
 
 @pytest.mark.slow
 @pytest.mark.parametrize("channel", [COLLISION, PAPER], ids=["collision", "paper"])
-def test_the_frames_that_race_the_streams_have_the_formulas_designs(channel):
+def test_the_framed_baselines_of_the_streams_have_the_formulas_designs(channel):
     cells = Notebook(ROOT / "notebooks" / "16_streams.ipynb").code
     (cell,) = (cell for cell in cells if "for_the_frame = " in cell)
-    names = {"collision": COLLISION, "paper": PAPER, "framed": 0, "asynchronous": 1}
+    names = {"irsa": irsa, "collision": COLLISION, "paper": PAPER, "framed": 0, "asynchronous": 1}
     exec(cell, names)
     made = irsa.optimize_frame(channel, 100, "throughput", method="formula", arrivals="poisson")
     assert dict(made.probabilities) == pytest.approx(names["for_the_frame"][channel])
