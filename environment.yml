@@ -7,7 +7,7 @@ dependencies:
   - python=3.13  # Binder ignores a range
   - make
   - pip
-  - chardet>=7.4
+  - chardet>=7.4.1
   - distributed>=2025.1
   - filelock>=3.25
   - ipykernel>=6.17
