@@ -175,7 +175,11 @@ class _Programs:
         # With more users of one degree, they alone would close the tunnel, or start far past it.
         most_users = np.minimum(1 / (steepest + TINY), 2 * self.live[-1] / self.degrees)
         aim = self.problem.target_plr * (1 - MARGIN)
-        floor = self.failure(at_start) ** self.degrees / aim - 1
+        erasure = self.failure(at_start)
+        # If the steadiest design misses the aim, all do. Only μ = 0 is left, on which solvers fail.
+        if self.problem.steadiest(erasure.item()) > aim:
+            return np.zeros_like(self.degrees)
+        floor = erasure**self.degrees / aim - 1
         while True:
             tick()
             tunnel = np.vstack([first_row, self.tunnel[ahead & self.watched]])
