@@ -43,7 +43,7 @@ def slot_update(channel: AnyChannel, live: ArrayLike, cancelled: ArrayLike = 0.0
 
     Args:
         channel: any channel without shadowing, or a `SlotChannel`.
-        unresolved: ν, the mean number of other replicas still in the slot; a number or an array.
+        live: ν, the mean number of other replicas still in the slot; a number or an array.
         cancelled: the mean number already cancelled from it. It matters only with a residual,
             and is then broadcast against `live`.
 

@@ -67,7 +67,7 @@ def optimize_frame(
         arrivals: "fixed" or "poisson", as in `simulate`.
         frames: the frames of the whole search; None for 2·10⁸ / slots.
         workers: the search's threads; None for every core.
-        progress: whether to show progress; None does so in terminals and unresolved notebooks.
+        progress: whether to show progress; None does so in terminals and live notebooks.
         method: "search" simulates the candidates. "formula" climbs `finite_length_plr`, in a few
             seconds whatever the target, and ten times that with random arrivals. In a short frame
             it then measures its best candidates. It knows no cap, so where the cap binds, as 20

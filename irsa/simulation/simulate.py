@@ -60,7 +60,7 @@ def simulate(
         checkpoint: a file to save to, and to resume from.
         executor: any `concurrent.futures.Executor` or a Dask client, in place of the threads.
             It is left open.
-        progress: show a bar; None shows it in terminals and unresolved notebooks.
+        progress: show a bar; None shows it in terminals and live notebooks.
         schedule: "sequential" passes, in which a cancellation counts at once, are the paper's.
             Most published curves cap "parallel" rounds, which get less far.
         population: the number of terminals, which makes the number of users binomial, with the

@@ -29,7 +29,7 @@ class Reception(NamedTuple):
 
     Attributes:
         decoded_at: for users 0 to max(user), the slot on whose arrival each is decoded, or −1.
-        unresolved: for each replica as given, whether it is uncancelled and still held at the end.
+        live: for each replica as given, whether it is uncancelled and still held at the end.
     """
 
     decoded_at: Integers
