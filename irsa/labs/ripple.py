@@ -19,13 +19,20 @@ from irsa.plot import style
 CHANNEL = irsa.CaptureChannel(20, 3)
 LENGTHS = (50, 70, 100, 140, 200, 300, 500, 700, 1000, 2000, 5000, 10_000)
 TOP = 2.2  # the highest load shown
-LOADS = np.arange(4, 441) / 200  # up to TOP; every second one is a step of the slider
+LOADS = np.arange(4, 441) / 200  # up to TOP
+ON_SLIDER = slice(None, None, 2)  # those of them that are steps of the slider
 SLOTS_STEP = 0.025  # of the slider, in powers of ten
 MOST_REPLICAS = 32.0  # in a slot, on average: above TOP × the mean degree of any design on offer
 SIGMAS = 2  # the band's half-width
 HEIGHTS = (0.5, 1, 4)  # of the ripple's axis: few, so that it seldom jumps
 ENDGAME = 0.8  # the share decoded from which every ripple dwindles, as the users run out
 HAIR = 0.02  # of the axis's height: a narrower gap below the band cannot be seen
+
+
+def _as_shown(slots: float) -> int:
+    """The slider's value, to the two digits that it shows."""
+    two_digits = f"{slots:.2g}"
+    return int(float(two_digits))
 
 
 class RippleLab(Lab):
@@ -67,7 +74,7 @@ class RippleLab(Lab):
         super().__init__(controls)
 
     def draw(self, **values: Any) -> str:
-        slots = int(float(f"{values['slots']:.2g}"))  # as its slider shows it
+        slots = _as_shown(values["slots"])
         load = values["load"]
         dist = values["dist"]
         state = self._draw_ripple(dist, load, slots)
@@ -82,7 +89,8 @@ class RippleLab(Lab):
         axes.mark_loss(self.right, load, plr)
         axes.legend(self.right)
 
-        usable = LOADS[::2][rates[::2] <= TARGET_PLR].max(initial=0)
+        meets_target = rates[ON_SLIDER] <= TARGET_PLR
+        usable = LOADS[ON_SLIDER][meets_target].max(initial=0)
         return (
             f"The band {state}: {percent(plr)} is lost.\n"
             f"Frames of {slots:,} slots meet the {TARGET_PLR:.0%} target up to G = {usable:.2f}, "

@@ -87,9 +87,10 @@ class TunnelLab(Lab):
         axes.legend(self.left)
         axes.legend(self.right)
 
-        state = (
-            "The tunnel is open" if load < threshold else _state_above_target(dist, channel, plr)
-        )
+        if load < threshold:
+            state = "The tunnel is open"
+        else:
+            state = _state_above_target(dist, channel, plr)
         return (
             f"{state}: {percent(plr)} is lost.\n"
             f"{_verdict(load, threshold)} "

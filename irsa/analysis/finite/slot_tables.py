@@ -71,9 +71,8 @@ def slots_of(channel: Channel, slot_degree: float) -> Slots:
     jammed = 3 * len(laws) + 30
     top = min(slot_degree, jammed)
     slot_degrees = np.exp(np.arange(LOG_LEAST, np.log(top) + SPACING, SPACING))
-    size = (
-        max(sampling.reach(slot_degrees[-1]), len(laws)) + 3
-    )  # differences in r use up the last few
+    # Differences in r use up the last few.
+    size = max(sampling.reach(slot_degrees[-1]), len(laws)) + 3
 
     moments, failure = _moments(laws, size)
     steps = np.ones(size)  # beyond the laws, a replica that joins is just one more blocked

@@ -90,9 +90,8 @@ class Planter:
         gain = np.zeros(shape)
         luck = np.zeros(shape)
         begins = slot_degree.cumsum(axis=1) - slot_degree
-        for replicas in np.unique(
-            slot_degree[slot_degree > 0]
-        ).tolist():  # all slots of one degree at once
+        occupied = slot_degree[slot_degree > 0]
+        for replicas in np.unique(occupied).tolist():  # all slots of one degree at once
             rows, slots = np.nonzero(slot_degree == replicas)
             seats = np.arange(replicas)
             places = rows[:, None], begins[rows, slots, None] + seats

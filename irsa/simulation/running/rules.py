@@ -50,9 +50,8 @@ def _too_fine(law: Fading) -> bool:
 def _rings_rule(channel: Channel, cap: int) -> rings.Rule:
     """Capture needs weight·gain ≥ capture·(noise + interferers), in units of the mean power."""
     rule = partial(rings.Rule, fading=_gain_law(channel.fading), passes=cap)
-    if isinstance(
-        channel, CollisionChannel
-    ):  # with gains of 1 it reads: capacity ≥ 1 + interferers
+    if isinstance(channel, CollisionChannel):
+        # With gains of 1 it reads: capacity ≥ 1 + interferers
         return rule(weight=float(channel.capacity), capture=1.0, noise=1.0, residual=0.0)
     capture = channel.capture * allowance(channel)
     return rule(weight=1.0, capture=capture, noise=1 / channel.snr, residual=channel.residual)
